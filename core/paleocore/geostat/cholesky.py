@@ -14,6 +14,7 @@ except ImportError:
 
 Backend = Literal["cholmod", "banded"]
 DEFAULT_BACKEND: Backend = "banded" if cholmod is None else "cholmod"
+_INDEFINITE = "the matrix is not positive definite"
 
 
 class Factor(Protocol):
@@ -40,26 +41,46 @@ class Pattern:
         self.columns = np.repeat(np.arange(lower.shape[0]), np.diff(lower.indptr))
         if backend == "cholmod" and cholmod is None:
             raise ImportError("CHOLMOD is not installed; install the extra 'cholmod'")
-        self._analysis = cholmod.analyze(lower) if backend == "cholmod" else None
+        # scikit-sparse 0.5 replaced the interface of 0.4.
+        self._kind = _CholmodFactor if hasattr(cholmod, "CholeskyFactor") else _LegacyCholmodFactor
+        self._analysis = self._kind.analyse(lower) if backend == "cholmod" else None
 
     def factorise(self, entries: Array) -> Factor:
         """`entries` lie at `rows` and `columns`, in the lower triangle."""
         if self._analysis is None:
             return _BandedFactor(entries, self.rows, self.columns)
         self._lower.data = entries
-        return _CholmodFactor(self._analysis, self._lower)
+        try:
+            return self._kind(self._analysis, self._lower)
+        except cholmod.CholmodNotPositiveDefiniteError as error:
+            raise np.linalg.LinAlgError(_INDEFINITE) from error
 
 
 class _CholmodFactor:
+    @staticmethod
+    def analyse(lower: sparse.csc_matrix) -> Any:
+        return cholmod.CholeskyFactor(sparse.csc_array(lower), lower=True, order="default")
+
     def __init__(self, analysis: Any, lower: sparse.csc_matrix) -> None:
-        try:
-            self._factor = analysis.cholesky(lower)
-        except cholmod.CholmodNotPositiveDefiniteError as error:
-            raise np.linalg.LinAlgError("the matrix is not positive definite") from error
+        self._factor = analysis.copy()  # it factorises in place, and earlier factors are in use
+        self._factor.factorize(sparse.csc_array(lower), ldl=False)
+        self.log_determinant = float(self._factor.logdet())
+
+    def solve(self, right: Array) -> Array:
+        return self._factor.solve(right)
+
+
+class _LegacyCholmodFactor:
+    @staticmethod
+    def analyse(lower: sparse.csc_matrix) -> Any:
+        return cholmod.analyze(lower)
+
+    def __init__(self, analysis: Any, lower: sparse.csc_matrix) -> None:
+        self._factor = analysis.cholesky(lower)
         # CHOLMOD's LDL' form accepts an indefinite matrix without complaint.
         pivots = self._factor.D()
         if not np.all(pivots > 0):
-            raise np.linalg.LinAlgError("the matrix is not positive definite")
+            raise np.linalg.LinAlgError(_INDEFINITE)
         self.log_determinant = float(np.log(pivots).sum())
 
     def solve(self, right: Array) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from paleocore.geostat.cholesky import DEFAULT_BACKEND, factorise
+from paleocore.geostat.cholesky import DEFAULT_BACKEND, Pattern, factorise
 from paleocore.geostat.matern import MaternField
 
 FIELD = MaternField((4, 5), range=3.0, anisotropy=20.0)
@@ -52,6 +52,15 @@ def test_factor_agrees_with_dense_algebra(backend):
     factor = factorise(FIELD.operator(), backend)
     assert factor.solve(right) == pytest.approx(np.linalg.solve(dense, right))
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+
+
+def test_factors_of_one_pattern_stay_apart(backend):
+    dense, right = operator_by_stencil(), np.arange(220.0).reshape(110, 2)
+    pattern = Pattern(FIELD.operator(), backend)
+    entries = dense[pattern.rows, pattern.columns]
+    factors = {scale: pattern.factorise(scale * entries) for scale in (1, 3)}
+    for scale, factor in factors.items():
+        assert factor.solve(right) == pytest.approx(np.linalg.solve(scale * dense, right))
 
 
 def test_an_indefinite_matrix_is_refused(backend):
