@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ from support.processes import background, free_port, is_listening, wait_until
 from support.quiet import isolate
 from support.sweeps import TOYS
 
-gc.set_threshold(20_000)  # as the command does, since the libraries hold a million objects
+gc.set_threshold(100_000)  # as the command does, since the libraries hold a million objects
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -78,17 +79,22 @@ def tracking(shared_database, monkeypatch):
 
 
 @pytest.fixture
-def run(cluster, tracking, tmp_path, monkeypatch):
-    """Run a sweep, given as a mapping, on the cluster. Each actor takes seconds to start."""
+def run(tracking, tmp_path, monkeypatch):
+    """Run a sweep, given as a mapping, in this process."""
     import paleosweep
 
     monkeypatch.chdir(TOYS.parent)
 
     def run(sweep, out=tmp_path / "store", **options):
-        usual = {"workers": 1, "address": cluster.address, "progress": False}
-        return paleosweep.run(sweep, out, **usual | options)
+        return paleosweep.run(sweep, out, **{"in_process": True, "progress": False} | options)
 
     return run
+
+
+@pytest.fixture
+def run_on_ray(run, cluster):
+    """For tests that are about Ray, since each actor takes seconds to start."""
+    return partial(run, in_process=False, workers=1, address=cluster.address)
 
 
 @pytest.fixture(scope="session")

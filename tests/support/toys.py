@@ -6,6 +6,7 @@ compared with a quiet one.
 
 import os
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -21,6 +22,11 @@ def trace(control, kind, text=""):
             file.write(f"{os.getpid()} {text}\n")
 
 
+def node():
+    ray = sys.modules.get("ray")
+    return ray.get_runtime_context().get_node_id() if ray and ray.is_initialized() else ""
+
+
 def misbehave(fault):
     if fault == "raise":
         raise ArithmeticError(f"the toy broke, holding {os.environ.get('AWS_SECRET_ACCESS_KEY')}")
@@ -28,6 +34,8 @@ def misbehave(fault):
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGALRM])
     if fault in ("hang", "deaf"):
         time.sleep(600)
+    if fault == "exit":
+        sys.exit(0)
     if fault == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
     return np.nan if fault == "nan" else 0.0
@@ -81,9 +89,7 @@ class Autoregression:
         return {"position": position}, {"energy": position @ position}
 
     def record(self, states, rng):
-        import ray
-
-        trace(self.walk.control, "blocks", ray.get_runtime_context().get_node_id())
+        trace(self.walk.control, "blocks", node())
         time.sleep(self.walk.pause)
         positions = np.array([state["position"] for state in states])
         return {"height": self.walk.mean + self.spread * positions, "luck": rng.random(len(states))}
@@ -107,6 +113,25 @@ class Walk(Toy):
     def score(self, trial, posterior):
         means = xr.Dataset({"mean": ("site", posterior["height"].mean(axis=(0, 1)))})
         return Result({"height": posterior["height"].mean()}, means)
+
+
+class Threads(Experiment):
+    """Says what it finds in its process, and scribbles on its inputs in the second replicate."""
+
+    def load(self):
+        return {"whole": np.ones((4, 4)), "strided": np.ones((4, 4))[::2, ::2]}
+
+    def score(self, trial, posterior):
+        import numba
+        from threadpoolctl import threadpool_info
+
+        print("a trial's chatter")
+        if trial.replicate == 1:
+            trial.inputs["whole"] += 1
+        scores = {"blas": max(pool["num_threads"] for pool in threadpool_info())}
+        scores |= {"numba": numba.get_num_threads(), "omp": int(os.environ["OMP_NUM_THREADS"])}
+        scores |= {"stride": trial.inputs["strided"].strides[1]}
+        return Result(scores | {"sum": trial.inputs["whole"].sum()})
 
 
 class Batched(Experiment):

@@ -9,11 +9,11 @@ from typing import Any
 from paleosweep.api.results import Results
 from paleosweep.engine.driver import Launch, drive
 from paleosweep.engine.plan import Plan, make_plan
-from paleosweep.errors import InputError
 from paleosweep.experiments.registry import find_experiment, local_modules
 from paleosweep.report.artifacts import log_key_figures
 from paleosweep.settings.sweep import Sweep, load_sweep
 from paleosweep.store.exports import export_outputs
+from paleosweep.store.plans import StoredPlan
 from paleosweep.store.store import Store
 
 
@@ -25,14 +25,17 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     progress: bool = True,
+    in_process: bool = False,
 ) -> Results:
     """Run what the store at `out` lacks of a sweep: a file, a shipped name or a mapping.
 
+    With `in_process`, trials run here one at a time and without Ray, to the same results.
     Raises `InputError` if nothing was started, and `SweepStopped` if the sweep could not go on.
     Failed trials raise nothing; see `Results.status`.
     """
     loaded = load_sweep(sweep).overridden(overrides or {})
-    return launch(loaded, out or default_out(loaded), Launch(workers, address, progress))
+    how = Launch(workers, address, progress, in_process)
+    return launch(loaded, out or default_out(loaded), how)
 
 
 def resume(
@@ -41,11 +44,15 @@ def resume(
     workers: int | None = None,
     address: str | None = None,
     progress: bool = True,
+    in_process: bool = False,
 ) -> Results:
     """Finish the sweep that was last run into `out`, and retry its failed trials."""
-    stored = Store.open(out).plan()
-    sweep = Sweep(stored.name, stored.document, Path(stored.folder))
-    return launch(sweep, out, Launch(workers, address, progress))
+    sweep = stored_sweep(Store.open(out).plan())
+    return launch(sweep, out, Launch(workers, address, progress, in_process))
+
+
+def stored_sweep(plan: StoredPlan) -> Sweep:
+    return Sweep(plan.name, plan.document, Path(plan.folder))
 
 
 def default_out(sweep: Sweep) -> Path:
@@ -58,8 +65,6 @@ def plan_sweep(sweep: Sweep, code_folder: Path | None = None) -> Plan:
 
 
 def launch(sweep: Sweep, out: str | Path, how: Launch, code_folder: Path | None = None) -> Results:
-    if how.workers is not None and how.workers < 1:
-        raise InputError(f"workers: {how.workers} is too few; give 1 or more")
     Store.look(out)
     plan = plan_sweep(sweep, code_folder)
     modules = [sys.modules[name] for name in local_modules(code_folder or sweep.folder)]

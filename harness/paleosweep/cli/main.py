@@ -38,6 +38,9 @@ Workers = Annotated[
 Address = Annotated[
     str | None, typer.Option(metavar="RAY", help="Join a running Ray cluster: HOST:PORT or auto.")
 ]
+InProcess = Annotated[
+    bool, typer.Option("--in-process", help="Run here, one job at a time, without Ray.")
+]
 
 
 @app.command()
@@ -47,6 +50,7 @@ def run(
     assignments: Assignments = None,
     workers: Workers = None,
     address: Address = None,
+    in_process: InProcess = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and count; start nothing.")
     ] = False,
@@ -58,11 +62,11 @@ def run(
     from paleosweep.settings.sweep import load_sweep, parse_assignments
 
     loaded = load_sweep(sweep).overridden(parse_assignments(assignments or []))
-    location = out or default_out(loaded)
+    location, how = out or default_out(loaded), Launch(workers, address, in_process=in_process)
     if dry_run:
         summary.print_forecast(plan_sweep(loaded), location)
     else:
-        raise typer.Exit(summary.conclude(launch(loaded, location, Launch(workers, address))))
+        raise typer.Exit(summary.conclude(launch(loaded, location, how)))
 
 
 @app.command()
@@ -75,26 +79,47 @@ def check(sweep: SweepName, assignments: Assignments = None) -> None:
 
 
 @app.command()
-def resume(location: Location, workers: Workers = None, address: Address = None) -> None:
+def resume(
+    location: Location,
+    workers: Workers = None,
+    address: Address = None,
+    in_process: InProcess = False,
+) -> None:
     """Finish a sweep, and retry its failed trials."""
     from paleosweep.api import running
     from paleosweep.cli import summary
 
-    raise typer.Exit(summary.conclude(running.resume(location, workers=workers, address=address)))
+    resumed = running.resume(location, workers=workers, address=address, in_process=in_process)
+    raise typer.Exit(summary.conclude(resumed))
+
+
+@app.command()
+def debug(
+    location: Location,
+    trial: Annotated[str, typer.Argument(metavar="TRIAL", help="A trial's id, or its start.")],
+    opens_debugger: Annotated[
+        bool, typer.Option("--pdb", help="Open Python's debugger where the trial fails.")
+    ] = False,
+) -> None:
+    """Rerun one trial here, with prints, warnings and breakpoints. Nothing is stored."""
+    from paleosweep.cli.debugging import debug_trial
+
+    raise typer.Exit(debug_trial(location, trial, opens_debugger))
 
 
 @app.command()
 def status(
     location: Location, as_json: Annotated[bool, typer.Option("--json", help="As JSON.")] = False
 ) -> None:
-    """Count the trials that are done, failed and pending."""
-    from dataclasses import asdict
-
+    """Count the trials that are done, failed and pending, and show how to debug each failure."""
     from paleosweep.api import results
-    from paleosweep.cli.tables import describe_status
+    from paleosweep.cli.tables import describe_status, status_as_json
 
-    found = results.open(location).status()
-    print(json.dumps(asdict(found)) if as_json else describe_status(found, with_tracebacks=True))
+    opened = results.open(location)
+    if as_json:
+        print(status_as_json(opened.status(), opened.location))
+    else:
+        print(describe_status(opened.status(), opened.location, is_detailed=True))
 
 
 @app.command()
@@ -182,7 +207,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may not fit the locale
         sys.stdout.reconfigure(errors="backslashreplace")
     # The libraries' modules hold a million objects, and scanning those for garbage takes seconds.
-    gc.set_threshold(20_000)
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     with guarded():
         app(prog_name="paleosweep")

@@ -1,7 +1,5 @@
 """What `run` prints: a forecast for a dry run, and the table at the end of a real one."""
 
-import shlex
-import shutil
 import sys
 from pathlib import Path
 
@@ -9,6 +7,7 @@ from pydantic import ByteSize
 
 from paleosweep.api.results import Results
 from paleosweep.cli.exits import SOME_FAILED
+from paleosweep.cli.hints import command, shortest
 from paleosweep.cli.tables import as_text, describe_status
 from paleosweep.engine.forecast import forecast
 from paleosweep.engine.plan import Plan
@@ -33,30 +32,17 @@ def conclude(results: Results) -> int:
     """Print the scores and how to open them, and give the exit status."""
     status, table = results.status(), results.results()
     print(as_text(table, results.varied()), end="", flush=True)
-    program, location = program_name(), shlex.quote(_shortest(results.location))
-    lines = ["", describe_status(status, with_tracebacks=False)]
+    location = results.location
+    lines = ["", describe_status(status, location, is_detailed=False)]
     if status.unconverged and "rhat_max" in table:
         lines.append("Raise sampler.max_draws and run again, and the unconverged chains go on.")
     if status.failures:
-        lines.append(f"Tracebacks:         {program} status {location}")
+        lines.append(f"Tracebacks:         {command('status', location)}")
     for label, folder in (("Fields as netCDF:", NETCDF_FOLDER), ("Tables as CSV:", TABLES_FOLDER)):
-        if Store.open(results.location).files.names(folder):
-            lines.append(f"{label:<20}{_shortest(results.location)}/{folder}")
-    lines.append(f"Every score:        {program} results {location} --csv")
-    lines.append(f"Report:             {program} report {location}")
-    lines.append(f"Compare in MLflow:  {program} ui {location}")
+        if Store.open(location).files.names(folder):
+            lines.append(f"{label:<20}{shortest(location)}/{folder}")
+    lines.append(f"Every score:        {command('results', location, '--csv')}")
+    lines.append(f"Report:             {command('report', location)}")
+    lines.append(f"Compare in MLflow:  {command('ui', location)}")
     print("\n".join(lines), file=sys.stderr)
     return SOME_FAILED if status.failures else 0
-
-
-def program_name() -> str:
-    """As the user can type it, which matters in an environment that is not activated."""
-    started = Path(sys.argv[0])
-    if started.name != "paleosweep" or shutil.which("paleosweep"):
-        return "paleosweep"
-    return shlex.quote(_shortest(str(started.absolute())))
-
-
-def _shortest(location: str) -> str:
-    path = Path(location)
-    return str(path.relative_to(Path.cwd())) if path.is_relative_to(Path.cwd()) else location

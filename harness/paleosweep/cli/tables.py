@@ -1,8 +1,12 @@
 """Results and status as text."""
 
+import json
 import textwrap
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
+from paleosweep.cli.hints import command
 from paleosweep.report.headline import headline_rows
 from paleosweep.store.status import Status
 
@@ -10,20 +14,40 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_GROUPS = 10
+_MOST_TRIALS = 10
 
 
-def describe_status(status: Status, with_tracebacks: bool) -> str:
+def describe_status(status: Status, location: str, is_detailed: bool) -> str:
+    """The details are tracebacks, and more than the first trial of each failure."""
     counts = [f"{status.done} done", f"{status.failed} failed", f"{status.pending} pending"]
     if status.unconverged:
         counts[0] += f" ({status.unconverged} unconverged)"
     lines = [f"{status.planned} trials: {', '.join(counts)}"]
+    shown = _MOST_TRIALS if is_detailed else 1
     for group in status.failures[:_MOST_GROUPS]:
         lines.append(f"{len(group.ids)} x {group.message} (first: {group.ids[0]})")
-        if with_tracebacks and group.traceback:
+        if is_detailed and group.traceback:
             lines.append(textwrap.indent(group.traceback.rstrip(), "    "))
+        for name, settings in zip(group.ids[:shown], group.settings, strict=False):
+            if settings:
+                lines.append(f"  {describe_settings(settings)}")
+            lines.append(f"    {command('debug', location, name)}")
+        if is_detailed and len(group.ids) > shown:
+            lines.append(f"  and {len(group.ids) - shown} more; see --json")
     if len(status.failures) > _MOST_GROUPS:
         lines.append(f"and {len(status.failures) - _MOST_GROUPS} other messages; see --json")
     return "\n".join(lines)
+
+
+def status_as_json(status: Status, location: str) -> str:
+    document = asdict(status)
+    for group in document["failures"]:
+        group["commands"] = [command("debug", location, name) for name in group["ids"]]
+    return json.dumps(document)
+
+
+def describe_settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in settings.items())
 
 
 def as_text(table: "pd.DataFrame", varied: list[str]) -> str:

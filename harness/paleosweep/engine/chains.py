@@ -115,6 +115,7 @@ class Chain:
     number: int
     sampler: Sampler
     draws: TrialDraws
+    cpu_clock: Callable[[], float]
 
     def run(
         self,
@@ -128,12 +129,12 @@ class Chain:
 
         The kernel is built only if there is work to do.
         """
-        deadline, clock = time.monotonic() + seconds, time.process_time()
+        deadline, clock = time.monotonic() + seconds, self.cpu_clock()
         checkpoint = (self._load(known) if known else None) or self._recover()
         checkpoint = checkpoint or _Checkpoint(kernel().init(rng), rng, ChainProgress())
         while checkpoint.progress.iteration < goal:
             checkpoint = self._run_block(kernel(), checkpoint)
-            spent, clock = time.process_time() - clock, time.process_time()
+            spent, clock = self.cpu_clock() - clock, self.cpu_clock()
             progress = replace(
                 checkpoint.progress, cpu_seconds=checkpoint.progress.cpu_seconds + spent
             )

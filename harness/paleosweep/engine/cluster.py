@@ -1,19 +1,19 @@
 """Starting an embedded Ray that contacts no other host, or joining a running cluster."""
 
 import logging
-import os
 import secrets
 import site
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 from urllib.parse import urlsplit
 
+from paleosweep.engine.environment import environment
 from paleosweep.errors import InputError, redact
 from paleosweep.settings.sections import Resources
 from paleosweep.store.reach import obstacle
@@ -85,7 +85,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
-        with _environment(lasting):
+        with environment(lasting):
             import ray
             from ray._private import ray_constants
             from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -97,7 +97,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
             )
             AuthenticationTokenLoader.instance().reset_cache()
             try:
-                with _environment({"HOME": private_home, "PYTHONUSERBASE": site.getuserbase()}):
+                with environment({"HOME": private_home, "PYTHONUSERBASE": site.getuserbase()}):
                     ray.init(
                         address="local",
                         num_cpus=workers and workers * resources.cpus,
@@ -118,7 +118,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    with _environment(QUIET_ENVIRONMENT):
+    with environment(QUIET_ENVIRONMENT):
         import ray
 
         try:
@@ -170,17 +170,3 @@ def require_store_on_every_node(store: Store) -> None:
                 f"the node {checks[check]['NodeManagerHostname']} cannot use {store.location}: "
                 f"{problem}; give --out a folder that all nodes share, or an S3 URL"
             )
-
-
-@contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value

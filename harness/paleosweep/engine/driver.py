@@ -4,11 +4,12 @@ import logging
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
+from typing import Protocol
 
 from paleosweep.engine.agenda import Agenda
 from paleosweep.engine.cluster import (
@@ -17,10 +18,12 @@ from paleosweep.engine.cluster import (
     require_reachable,
     require_store_on_every_node,
 )
+from paleosweep.engine.in_process import InProcessRunner
 from paleosweep.engine.interrupts import Interrupts
+from paleosweep.engine.jobs import Usage
 from paleosweep.engine.plan import Plan, Point
 from paleosweep.engine.progress import ProgressDisplay
-from paleosweep.errors import StoreError
+from paleosweep.errors import InputError, StoreError
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan
 from paleosweep.store.store import Store, trial_key
@@ -36,6 +39,22 @@ class Launch:
     workers: int | None = None
     address: str | None = None
     shows_progress: bool = True
+    in_process: bool = False
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers: {self.workers} is too few; give 1 or more")
+        if self.in_process and self.address is not None:
+            raise InputError("in-process uses no cluster; leave out either it or the address")
+        if self.in_process and self.workers not in (None, 1):
+            raise InputError("in-process is one worker; leave out either it or the workers")
+
+
+class Runner(Protocol):
+    """Where an agenda's jobs run: on Ray's actors, or in this process."""
+
+    def run(self, interrupts: Interrupts) -> Usage:
+        """Return when the agenda is finished, or after a signal."""
 
 
 def drive(
@@ -81,7 +100,7 @@ class _Driver:
         try:
             with self._display:
                 if not self._agenda.is_finished:
-                    self._schedule(modules)
+                    self._work(modules)
             self._tick()
         finally:
             with suppress(StoreError):  # the error that ended the run says more
@@ -89,12 +108,21 @@ class _Driver:
             is_tracked = self._tracker.close(lambda: self._interrupts.count > 0)
         return is_tracked
 
-    def _schedule(self, modules: list[ModuleType]) -> None:
-        launch, header = self._launch, self._plan.header
-        with (
-            connect(launch.address, launch.workers, header.resources) as cluster,
-            by_value(modules),
-        ):
+    def _work(self, modules: list[ModuleType]) -> None:
+        with self._runner(modules) as runner:
+            self._display.begin_work()
+            usage = runner.run(self._interrupts)
+            times = {"start_time": self._started, "end_time": time.time()}
+            self._ledger.add("run", {"id": uuid.uuid4().hex} | times | vars(usage))
+            self._tick()
+
+    @contextmanager
+    def _runner(self, modules: list[ModuleType]) -> Iterator[Runner]:
+        launch, resources = self._launch, self._plan.header.resources
+        if launch.in_process:
+            yield InProcessRunner(self._agenda, self._store.files, resources, self._tick)
+            return
+        with connect(launch.address, launch.workers, resources) as cluster, by_value(modules):
             # Ray reads its settings on import, so these wait until `connect` has made them.
             from paleosweep.engine.actors import ActorPool
             from paleosweep.engine.scheduler import Scheduler
@@ -102,25 +130,9 @@ class _Driver:
             self._interrupts.listen()
             if not cluster.is_embedded:
                 require_store_on_every_node(self._store)
-            pool = ActorPool(cluster, self._store, header.resources, launch.workers)
             chains = max(p.sampler.chains if p.stored.has_chains else 1 for p in self._plan.points)
-            scheduler = Scheduler(self._agenda, pool, chains, self._tick)
-            self._display.begin_work()
-            clock = time.thread_time()
-            try:
-                scheduler.run(self._interrupts)
-                timings = {
-                    "start_time": self._started,
-                    "first_job_time": scheduler.first_job_time,
-                    "end_time": time.time(),
-                    "busy_seconds": scheduler.busy_seconds,
-                    "actor_seconds": scheduler.actor_seconds,
-                    "driver_cpu_seconds": time.thread_time() - clock,
-                }
-                self._ledger.add("run", {"id": uuid.uuid4().hex} | timings)
-                self._tick()
-            finally:
-                pool.close()
+            with closing(ActorPool(cluster, self._store, resources, launch.workers)) as pool:
+                yield Scheduler(self._agenda, pool, chains, self._tick)
 
     def _tick(self) -> None:
         self._check_claim()

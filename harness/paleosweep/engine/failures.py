@@ -43,13 +43,13 @@ def attempt(work: Callable[[], Value], seconds: float | None) -> Value | Failure
             return work()
     except StoreError:
         raise
-    except (Exception, TimeLimitExceeded) as error:
+    except (Exception, SystemExit, TimeLimitExceeded) as error:
         return Failure.of(error)
 
 
 @contextmanager
 def _alarm(seconds: float) -> Iterator[None]:
-    """Gives a traceback of the hang. Compiled code ignores it, and the driver kills that."""
+    """Gives a hang's traceback. Compiled code ignores it, and on Ray the driver kills that."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -57,9 +57,10 @@ def _alarm(seconds: float) -> Iterator[None]:
     def ring(*_: Any) -> None:
         raise TimeLimitExceeded
 
-    signal.signal(signal.SIGALRM, ring)
+    before = signal.signal(signal.SIGALRM, ring)
     signal.setitimer(signal.ITIMER_REAL, max(seconds, 1e-3))
     try:
         yield
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL if before is None else before)

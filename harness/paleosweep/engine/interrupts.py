@@ -2,7 +2,12 @@
 
 import signal
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Self
+
+GRACE_SECONDS = 5.0
+"""For work under way to reach a checkpoint, unless a second signal comes."""
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -12,6 +17,7 @@ class Interrupts:
         self.count = 0
         self._is_possible = threading.current_thread() is threading.main_thread()
         self._before = {number: signal.getsignal(number) for number in _SIGNALS}
+        self._grace: threading.Timer | None = None
 
     def __enter__(self) -> Self:
         self.listen()
@@ -26,5 +32,26 @@ class Interrupts:
         for number in _SIGNALS if self._is_possible else ():
             signal.signal(number, self._note)
 
+    @contextmanager
+    def breaking_in(self) -> Iterator[None]:
+        """For work on this thread, in which a second signal raises `KeyboardInterrupt`.
+
+        The end of the grace counts as a second signal.
+        """
+        second_signal = (threading.get_ident(), signal.SIGINT)
+        self._grace = grace = threading.Timer(GRACE_SECONDS, signal.pthread_kill, second_signal)
+        try:
+            if self.count:  # it came as the job was being chosen
+                grace.start()
+            yield
+        finally:
+            self._grace = None
+            grace.cancel()
+
     def _note(self, *_: Any) -> None:
         self.count += 1
+        if self._grace is None:
+            return
+        if self.count > 1:
+            raise KeyboardInterrupt
+        self._grace.start()

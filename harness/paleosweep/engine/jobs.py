@@ -1,4 +1,4 @@
-"""A task, with what the driver does about its outcome."""
+"""A task, with what the driver does about its outcome, and what a runner spent on all tasks."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -23,3 +23,18 @@ class Job:
     """True once the job's trial has failed elsewhere."""
     times_itself: bool = False
     losses: int = 0
+
+    @property
+    def alarm_seconds(self) -> float | None:
+        """The time limit that its worker has to keep."""
+        return None if self.times_itself else self.time_limit
+
+
+@dataclass
+class Usage:
+    """For the run's record. `actor_seconds` is the time that workers were there, busy or not."""
+
+    first_job_time: float | None = None
+    busy_seconds: float = 0.0
+    actor_seconds: float = 0.0
+    driver_cpu_seconds: float = 0.0

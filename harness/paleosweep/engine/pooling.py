@@ -12,6 +12,7 @@ from paleosweep.engine.plan import Plan, Point
 from paleosweep.engine.tasks import PoolTask
 from paleosweep.store.files import Files
 from paleosweep.store.ledger import Ledger, Record
+from paleosweep.store.plans import StoredPlan, StoredPoint
 
 _LEAST_PAUSE_SECONDS = 5.0
 _PAUSE_PER_SECOND_SPENT = 100
@@ -45,13 +46,9 @@ class Pooling:
         start = time.monotonic()
         if not (done := self._done(point)):
             return None
-        basis = _basis(done)
-        trials = [(r["id"], *point.stored.locate(index), r["scores"]) for index, r in done.items()]
         self._running.add(point.id)
-        # Each basis has a key of its own, so that a reader never meets a half-written tree.
-        task = PoolTask(trials, f"points/{point.id}.{basis[:8]}.zarr")
-        known = {"id": point.id, "basis": basis, "trials": len(done)}
-        return Job(task, point, partial(self._finish, point, known, start))
+        known = {"id": point.id, "basis": _basis(done), "trials": len(done)}
+        return Job(pool_task(point.stored, done), point, partial(self._finish, point, known, start))
 
     def _finish(self, point: Point, known: Record, start: float, outcome: Any, _: float) -> None:
         self._running.remove(point.id)
@@ -67,8 +64,7 @@ class Pooling:
             self._files.remove(superseded)
 
     def _done(self, point: Point) -> dict[int, Record]:
-        records = enumerate(map(self._ledger.trials.get, point.stored.trial_ids))
-        return {i: r for i, r in records if r and self._plan.stored.state(r) == "done"}
+        return finished_records(point.stored, self._plan.stored, self._ledger)
 
     def _is_stale(self, point: Point) -> bool:
         done, pooled = self._done(point), self._ledger.points.get(point.id, {})
@@ -78,6 +74,18 @@ class Pooling:
         ):
             return True
         return bool(done) and ("error" in pooled or pooled.get("basis") != _basis(done))
+
+
+def finished_records(point: StoredPoint, plan: StoredPlan, ledger: Ledger) -> dict[int, Record]:
+    """Those of a point's finished trials, by their place in it."""
+    records = enumerate(map(ledger.trials.get, point.trial_ids))
+    return {i: r for i, r in records if r and plan.state(r) == "done"}
+
+
+def pool_task(point: StoredPoint, done: dict[int, Record]) -> PoolTask:
+    trials = [(r["id"], *point.locate(index), r["scores"]) for index, r in done.items()]
+    # Each basis has a key of its own, so that a reader never meets a half-written tree.
+    return PoolTask(trials, f"points/{point.id}.{_basis(done)[:8]}.zarr")
 
 
 def _basis(done: dict[int, Record]) -> str:

@@ -1,4 +1,4 @@
-"""The driver's loop: hand jobs to idle actors, take in results, and retry what was lost."""
+"""The runner on Ray: hand jobs to idle actors, take in results, and retry what was lost."""
 
 import logging
 import time
@@ -9,8 +9,8 @@ import ray
 from paleosweep.engine.actors import Actor, ActorPool
 from paleosweep.engine.agenda import Agenda
 from paleosweep.engine.failures import TIME_LIMIT_MESSAGE, Failure
-from paleosweep.engine.interrupts import Interrupts
-from paleosweep.engine.jobs import Job
+from paleosweep.engine.interrupts import GRACE_SECONDS, Interrupts
+from paleosweep.engine.jobs import Job, Usage
 from paleosweep.engine.plan import Point
 from paleosweep.engine.worker import PointHandle
 from paleosweep.errors import StoreError, redact
@@ -19,7 +19,6 @@ logger = logging.getLogger(__name__)
 
 _TICK_SECONDS = 0.2
 _RESIZE_SECONDS = 1.0
-_GRACE_SECONDS = 5.0
 _OVERTIME_SECONDS = 5.0  # for an actor to fetch its point, and to report its own alarm
 _MOST_LOSSES = 4
 
@@ -33,10 +32,10 @@ class Scheduler:
         self._agenda, self._pool, self._chains, self._tick = agenda, pool, chains, tick
         self._handles: dict[str, PointHandle] = {}
         self._inputs: dict[int, ray.ObjectRef] = {}
-        self.busy_seconds = self.actor_seconds = 0.0
-        self.first_job_time: float | None = None
+        self._usage = Usage()
 
-    def run(self, interrupts: Interrupts) -> None:
+    def run(self, interrupts: Interrupts) -> Usage:
+        clock = time.thread_time()
         next_resize = next_tick = 0.0
         while not (self._agenda.is_finished or interrupts.count):
             now = time.monotonic()
@@ -49,24 +48,24 @@ class Scheduler:
                 self._tick()
                 next_tick = time.monotonic() + _TICK_SECONDS
             self._collect()
-            self.actor_seconds += ready * (time.monotonic() - now)
-        # Chains reach their next checkpoint within the grace, unless a second signal comes.
-        deadline = time.monotonic() + _GRACE_SECONDS
+            self._usage.actor_seconds += ready * (time.monotonic() - now)
+        deadline = time.monotonic() + GRACE_SECONDS
         while interrupts.count == 1 and time.monotonic() < deadline:
             if not any(actor.job for actor in self._pool.ready):
                 break
             self._collect()
             self._tick()
+        self._usage.driver_cpu_seconds = time.thread_time() - clock
+        return self._usage
 
     def _dispatch(self) -> int:
         ready = self._pool.ready
         for actor in ready:
             if actor.job is None and (job := self._agenda.next_job(actor.number, len(ready))):
-                limit = None if job.times_itself else job.time_limit
-                call = actor.handle.run.remote(job.task, self._handle(job.point), limit)
+                call = actor.handle.run.remote(job.task, self._handle(job.point), job.alarm_seconds)
                 actor.job, actor.since = job, time.monotonic()
                 self._pool.calls[call] = actor
-                self.first_job_time = self.first_job_time or time.time()
+                self._usage.first_job_time = self._usage.first_job_time or time.time()
         return len(ready)
 
     def _collect(self) -> None:
@@ -97,7 +96,7 @@ class Scheduler:
         actor.job, actor.since = None, time.monotonic()
         if isinstance(outcome, StoreError):
             raise outcome
-        self.busy_seconds += seconds
+        self._usage.busy_seconds += seconds
         job.finish(outcome, seconds)
 
     def _lose(self, actor: Actor, job: Job, error: Exception) -> None:

@@ -55,7 +55,7 @@ class ChainTask:
 
         def chain_of(trial_id: str) -> Chain:
             draws = TrialDraws(workspace.files, trial_id, layout, sampler.chains)
-            return Chain(workspace.files, trial_id, self.chain, sampler, draws)
+            return Chain(workspace.files, trial_id, self.chain, sampler, draws, workspace.cpu_clock)
 
         if ticket.twin and self.known_iteration is None:
             chain_of(ticket.id).adopt(chain_of(ticket.twin))
@@ -91,7 +91,7 @@ class AssessTask:
             return None
 
     def _assess(self, workspace: Workspace) -> Assessment:
-        clock = time.process_time()
+        clock = workspace.cpu_clock()
         sampler, layout = workspace.sampler, workspace.layout(self.ticket)
         stored = TrialDraws(workspace.files, self.ticket.id, layout, sampler.chains)
         specs, tree = stored.specs(self.draws, self.statistics), stored.tree
@@ -114,12 +114,12 @@ class AssessTask:
         tree.add_group("sample_stats", statistics.coordinates(sampler.chains, self.draws))
         for path, spec in specs.items():
             tree.declare(path, spec)
-        record = _record(result)
+        record = as_record(result)
         converged = convergence.converged and result.converged
         record["bytes"] = _publish(tree, self.ticket, result, converged=int(converged))
         if "sample_stats/diverging" in values:
             record["divergences"] = int(values["sample_stats/diverging"].sum())
-        record["cpu_seconds"] = time.process_time() - clock
+        record["cpu_seconds"] = workspace.cpu_clock() - clock
         record |= vars(convergence) | {"chains_converged": convergence.converged}
         return Assessment(convergence, record=record | {"converged": converged})
 
@@ -143,24 +143,25 @@ class BatchTask:
 
     def _attempt(self, workspace: Workspace, tickets: list[TrialTicket]) -> list[Record | Failure]:
         """If several fail together, each is run alone to find the culprits."""
-        outcome = attempt(partial(self._run_trials, workspace, tickets), self.time_limit)
+        outcome = attempt(partial(run_trials, workspace, tickets), self.time_limit)
         if not isinstance(outcome, Failure):
             return list(outcome)
         if len(tickets) == 1:
             return [outcome]
         return [self._attempt(workspace, [ticket])[0] for ticket in tickets]
 
-    @staticmethod
-    def _run_trials(workspace: Workspace, tickets: list[TrialTicket]) -> list[Record]:
-        clock, records = time.process_time(), []
-        results = workspace.experiment.score_batch([workspace.trial(ticket) for ticket in tickets])
-        for ticket, result in zip(tickets, results, strict=True):
-            records.append(record := _record(result))
-            if result.outputs is not None:
-                tree = Tree(workspace.files, trial_key(ticket.id))
-                record["bytes"] = _publish(tree, ticket, result)
-        seconds = round((time.process_time() - clock) / len(tickets), 6)
-        return [record | {"cpu_seconds": seconds} for record in records]
+
+def run_trials(workspace: Workspace, tickets: list[TrialTicket]) -> list[Record]:
+    """Score trials without chains together, and store their outputs."""
+    clock, records = workspace.cpu_clock(), []
+    results = workspace.experiment.score_batch([workspace.trial(ticket) for ticket in tickets])
+    for ticket, result in zip(tickets, results, strict=True):
+        records.append(record := as_record(result))
+        if result.outputs is not None:
+            tree = Tree(workspace.files, trial_key(ticket.id))
+            record["bytes"] = _publish(tree, ticket, result)
+    seconds = round((workspace.cpu_clock() - clock) / len(tickets), 6)
+    return [record | {"cpu_seconds": seconds} for record in records]
 
 
 @dataclass(frozen=True)
@@ -170,7 +171,7 @@ class PoolTask:
     trials: list[tuple[str, Case, int, Mapping[str, float]]]
     key: str
 
-    def run(self, workspace: Workspace) -> Record:
+    def pool(self, workspace: Workspace) -> Result:
         def outputs(trial_id: str) -> xr.Dataset:
             return Tree(workspace.files, trial_key(trial_id)).load_group("outputs")
 
@@ -178,8 +179,11 @@ class PoolTask:
             FinishedTrial(case, replicate, scores, partial(outputs, trial_id))
             for trial_id, case, replicate, scores in self.trials
         ]
-        result = workspace.experiment.pool(workspace.inputs, trials)
-        record = _record(result)
+        return workspace.experiment.pool(workspace.inputs, trials)
+
+    def run(self, workspace: Workspace) -> Record:
+        result = self.pool(workspace)
+        record = as_record(result)
         if result.outputs is not None:
             tree = Tree(workspace.files, self.key)
             tree.add_group("", result.outputs)
@@ -196,7 +200,7 @@ def _publish(tree: Tree, ticket: TrialTicket, result: Result, **attrs: Any) -> i
     return tree.publish(attrs)
 
 
-def _record(result: Result) -> Record:
+def as_record(result: Result) -> Record:
     if not isinstance(result, Result):
         raise TypeError(f"the experiment returned a {type(result).__name__}; return a Result")
     scores = {str(name): float(value) for name, value in result.scores.items()}

@@ -10,12 +10,11 @@ from threadpoolctl import threadpool_limits
 
 from paleosweep.engine.failures import attempt
 from paleosweep.engine.tasks import Task
+from paleosweep.engine.threads import THREAD_VARIABLES
 from paleosweep.engine.workspace import Caches, Recent, Workspace
 from paleosweep.errors import StoreError
 from paleosweep.store.files import open_files
 from paleosweep.store.reach import obstacle
-
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Worker:
     def __init__(self, location: str, store_id: str, cpus: int, home: str | None) -> None:
         if home is not None:  # an embedded cluster starts in a private one
             os.environ["HOME"] = home
-        for name in (*_THREAD_VARIABLES, "NUMBA_NUM_THREADS"):
+        for name in (*THREAD_VARIABLES, "NUMBA_NUM_THREADS"):
             os.environ[name] = str(cpus)
         threadpool_limits(cpus)
         self._location, self._store_id = location, store_id

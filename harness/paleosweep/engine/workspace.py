@@ -1,5 +1,6 @@
 """What an actor keeps between tasks: its points, shared results and built kernels."""
 
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -63,6 +64,7 @@ class Workspace:
     experiment: Experiment
     sampler: Sampler
     inputs: Any
+    cpu_clock: Callable[[], float] = time.process_time
 
     def trial(self, ticket: TrialTicket) -> Trial:
         shared = {name: self._step(key) for name, key in ticket.steps.items()}

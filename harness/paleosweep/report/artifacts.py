@@ -9,7 +9,7 @@ from paleosweep.settings.base import validate
 from paleosweep.settings.sections import Tracking
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
-from paleosweep.tracking.location import tracking_uri
+from paleosweep.tracking.location import cache_folder, tracking_uri
 from paleosweep.tracking.mirror import Mirror
 from paleosweep.tracking.runs import SWEEP_KEY
 
@@ -24,9 +24,8 @@ def log_key_figures(store: Store) -> None:
         return
     settings = validate(Tracking, plan.document.get("tracking", {}))
     try:
-        mirror = Mirror(
-            tracking_uri(store, settings), settings.experiment or plan.name, store.id, SWEEP_KEY
-        )
+        uri, experiment = tracking_uri(store, settings), settings.experiment or plan.name
+        mirror = Mirror(uri, experiment, store.id, cache_folder(), SWEEP_KEY)
         mirror.attach(
             SWEEP_KEY, digest([record.get("basis") for record in records]), lambda: _draw(store)
         )

@@ -36,6 +36,11 @@ class StoredPoint:
         case, replicate = divmod(index, len(self.trial_ids) // len(self.cases))
         return self.cases[case], replicate
 
+    def trial_labels(self, index: int) -> dict[str, Any]:
+        """What tells one of `trial_ids` from the other trials of its sweep."""
+        case, replicate = self.locate(index)
+        return self.labels | case | {"replicate": replicate}
+
 
 @dataclass(frozen=True)
 class StoredPlan:

@@ -1,9 +1,10 @@
 """How far a sweep has come. This imports nothing heavy, so that it answers at once."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
-from paleosweep.store.ledger import Ledger
+from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan
 
 
@@ -14,6 +15,8 @@ class FailureGroup:
     message: str
     ids: list[str]
     traceback: str
+    settings: list[dict[str, Any]] = field(default_factory=list)
+    """For each id, its values of the grid's keys, and a trial's case and replicate."""
 
 
 @dataclass(frozen=True)
@@ -30,20 +33,23 @@ class Status:
 
 def read_status(plan: StoredPlan, ledger: Ledger) -> Status:
     counts: Counter[str] = Counter()
-    failed = []
-    for trial_id in plan.trial_ids():
-        record = ledger.trials.get(trial_id)
-        state = plan.state(record)
-        counts[state] += 1
-        if record and state == "failed":
-            failed.append(record)
-        elif record and state == "done" and record.get("converged") is False:
-            counts["unconverged"] += 1
-    pooled = (ledger.points.get(point.id, {}) for point in plan.distinct_points())
+    failed: list[tuple[Record, dict[str, Any]]] = []
+    for point in plan.distinct_points():
+        for index, record in enumerate(map(ledger.trials.get, point.trial_ids)):
+            state = plan.state(record)
+            counts[state] += 1
+            if record and state == "failed":
+                failed.append((record, point.trial_labels(index)))
+            elif record and state == "done" and record.get("converged") is False:
+                counts["unconverged"] += 1
+    pooled = ((ledger.points.get(point.id, {}), point.labels) for point in plan.distinct_points())
+    failed += [(record, labels) for record, labels in pooled if "error" in record]
     groups: dict[str, FailureGroup] = {}
-    for record in failed + [record for record in pooled if "error" in record]:
-        group = FailureGroup(record["error"], [], record["traceback"])
-        groups.setdefault(group.message, group).ids.append(record["id"])
+    for record, settings in failed:
+        message = record["error"]
+        group = groups.setdefault(message, FailureGroup(message, [], record["traceback"]))
+        group.ids.append(record["id"])
+        group.settings.append(settings)
     return Status(
         planned=counts["done"] + counts["failed"] + counts["pending"],
         done=counts["done"],

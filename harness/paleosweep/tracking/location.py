@@ -18,5 +18,8 @@ def tracking_uri(store: Store, settings: Tracking) -> str:
     if isinstance(store.files, LocalFiles):
         return f"{SQLITE}{store.files.root / 'mlflow.db'}"
     # SQLite cannot live in an object store, and the view can be rebuilt anywhere.
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return f"{SQLITE}{cache / 'paleosweep' / 'mlflow' / store.id / 'mlflow.db'}"
+    return f"{SQLITE}{cache_folder() / store.id / 'mlflow.db'}"
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "paleosweep", "mlflow")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from paleosweep.tracking.database import prepare_database
 from paleosweep.tracking.location import QUIET_ENVIRONMENT, SQLITE
 from paleosweep.tracking.runs import RunView, safe_key
 
@@ -37,14 +38,16 @@ def load_mlflow() -> Any:
 class Mirror:
     """After any error, make a new one: it finds out what the failed call had achieved."""
 
-    def __init__(self, uri: str, experiment: str, store_id: str, only: str | None = None) -> None:
-        """With `only`, it knows of that key's run alone."""
+    def __init__(
+        self, uri: str, experiment: str, store_id: str, cache: Path, only: str | None = None
+    ) -> None:
+        """`cache` keeps an empty database. With `only`, it knows of that key's run alone."""
         self._mlflow, self._store_id = load_mlflow(), store_id
         artifacts = None
         if uri.startswith(SQLITE):
             database = Path(uri[len(SQLITE) :]).absolute()
             artifacts = (database.parent / "artifacts").as_uri()
-            _prepare_database(database, artifacts)
+            prepare_database(database, artifacts, cache)
         self._folder = artifacts
         self._client = self._mlflow.MlflowClient(uri)
         found = self._client.get_experiment_by_name(experiment)
@@ -129,18 +132,6 @@ class Mirror:
                     self._deleted.add(key)
             if not (token := page.token):
                 return
-
-
-def _prepare_database(path: Path, artifacts: str) -> None:
-    """Build it under another name, since a kill would leave half a schema."""
-    if not path.exists():
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(".partial", dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            SqlAlchemyStore(f"{SQLITE}{draft}", artifacts).engine.dispose()
-            draft.replace(path)
 
 
 def _texts(values: dict[str, Any]) -> dict[str, str]:

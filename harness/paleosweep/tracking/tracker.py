@@ -12,7 +12,7 @@ from paleosweep.settings.sections import Tracking
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan, StoredPoint
 from paleosweep.store.store import Store
-from paleosweep.tracking.location import SQLITE, tracking_uri
+from paleosweep.tracking.location import SQLITE, cache_folder, tracking_uri
 from paleosweep.tracking.mirror import Mirror, load_mlflow
 from paleosweep.tracking.runs import SWEEP_KEY, RunView, point_view, sweep_view, trial_view
 
@@ -32,7 +32,9 @@ class Tracker:
     def __init__(self, store: Store, plan: StoredPlan, ledger: Ledger, settings: Tracking) -> None:
         self.uri, self.experiment_id = tracking_uri(store, settings), ""
         self._plan, self._ledger = plan, ledger
-        self._connect = partial(Mirror, self.uri, settings.experiment or plan.name, store.id)
+        # The cache is found now, since HOME is another folder while an embedded Ray starts.
+        experiment = settings.experiment or plan.name
+        self._connect = partial(Mirror, self.uri, experiment, store.id, cache_folder())
         self._points = plan.distinct_points()
         tiny = sum(len(point.trial_ids) for point in self._points if not point.has_chains)
         self._logs_every_trial, self._has_few_tiny = settings.trial_runs, tiny < _MANY_TINY_TRIALS

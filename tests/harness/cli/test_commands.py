@@ -105,11 +105,11 @@ def test_the_report_opens_on_the_answer_and_needs_nothing_else(quickstart, page)
     assert figures == {"differences-from-the-best.png", "calibration.png", "maps.png"}
 
 
-def test_a_terminal_gets_a_live_bar_with_the_time_left(tmp_path, cluster, tracking):
+def test_a_terminal_gets_a_live_bar_with_the_time_left(tmp_path, tracking):
     sweep = {"experiment": "toys:Walk", "replicates": 2, "pause": 0.2, "sampler": {"draws": 400}}
     path, shown = write_sweep(tmp_path, sweep), b""
     screen, terminal = pty.openpty()
-    command = [*PROGRAM, "run", path, "--workers", 1, "--address", cluster.address]
+    command = [*PROGRAM, "run", path, "--in-process"]
     with background(command, cwd=tmp_path, stderr=terminal, env=os.environ | {"TERM": "xterm"}):
         os.close(terminal)
         with suppress(OSError):

@@ -64,17 +64,17 @@ def test_a_wrong_token_is_an_error(tmp_path, cluster, tracking):
     assert not traces(tmp_path, "trials")
 
 
-def test_a_store_that_the_nodes_cannot_reach_is_refused(run):
+def test_a_store_that_the_nodes_cannot_reach_is_refused(run_on_ray):
     with pytest.raises(
         paleosweep.InputError, match="the node .* cannot use memory://.*all nodes share"
     ):
-        run(TINY, "memory://only-on-the-driver")
+        run_on_ray(TINY, "memory://only-on-the-driver")
 
 
-def test_a_sweep_gets_the_resources_that_it_asks_for(run, tmp_path):
+def test_a_sweep_gets_the_resources_that_it_asks_for(run_on_ray, tmp_path):
     sweep = TINY | {"control": str(tmp_path), "pause": 0.5}
     sweep["resources"] = {"cpus": 2, "memory": "200MB"}
-    assert run(sweep, workers=None).status().done == 4
+    assert run_on_ray(sweep, workers=None).status().done == 4
     assert len({pid for pid, _ in traces(tmp_path, "trials")}) == 1
 
 

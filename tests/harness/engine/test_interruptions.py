@@ -39,10 +39,7 @@ SWEEP = {
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory, cluster):
     folder = tmp_path_factory.mktemp("unbroken")
-    ended = cli(
-        "run", write_sweep(folder, SWEEP), "--out", folder / "store", "--address", cluster.address
-    )
-    assert ended.returncode == 0, ended.stderr
+    paleosweep.run(write_sweep(folder, SWEEP), folder / "store", address=cluster.address)
     return folder / "store"
 
 
@@ -66,16 +63,18 @@ def test_the_chains_of_a_trial_run_on_different_actors(unbroken):
     assert records[-1]["actors"] == 2
 
 
-def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(start, tmp_path, unbroken):
+def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(
+    start, tmp_path, unbroken, cluster
+):
     store = tmp_path / "store"
-    with background(start("--workers", 1)) as driver:
+    with background(start("--workers", 1, pause=0.02)) as driver:
         wait_until(lambda: (store / "mlflow.db").exists() and list(store.glob("ledger/*.jsonl")))
         wait_for_blocks(tmp_path, len(traces(tmp_path, "blocks")) + 2)
         orphans = descendants(driver)
         driver.kill()
     assert paleosweep.open(store).status().pending
 
-    resumed = cli("resume", store, "--workers", 3)
+    resumed = cli("resume", store, "--workers", 2, "--address", cluster.address)
     end(orphans)  # Ray's agents would linger for a minute
     assert resumed.returncode == 0
     assert_identical(store, unbroken)
@@ -86,11 +85,14 @@ def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(start, tmp_path
     assert {run.info.status for level in runs.values() for run in level} == {"FINISHED"}
 
 
-def test_a_driver_killed_again_and_again(start, tmp_path, unbroken, cluster, tracking):
+def test_a_driver_killed_again_and_again_on_either_runner(
+    start, tmp_path, unbroken, cluster, tracking
+):
     chance, store = random.Random(4), tmp_path / "store"
-    command = start("--address", cluster.address)
-    for round_ in range(5):
-        with background(command) as driver:
+    here, on_ray = ["--in-process"], ["--address", cluster.address]
+    command = start()
+    for round_, runner in enumerate([here, on_ray, on_ray, here, on_ray]):
+        with background([*command, *runner]) as driver:
             if round_ == 1:
                 time.sleep(chance.uniform(1, 3))  # while it starts
             else:
@@ -98,8 +100,8 @@ def test_a_driver_killed_again_and_again(start, tmp_path, unbroken, cluster, tra
                 time.sleep(chance.uniform(0, 0.1))
             assert driver.poll() is None
             driver.kill()
-        command = [*PROGRAM, "resume", store, "--address", cluster.address]
-    assert cli(*command[len(PROGRAM) :]).returncode == 0
+        command = [*PROGRAM, "resume", store]
+    assert cli("resume", store, *here).returncode == 0
     assert_identical(store, unbroken)
     assert [len(level) for level in mlflow_runs(tracking, store).values()] == [1, 2, 6]
 
@@ -139,11 +141,16 @@ def test_a_node_joins_and_is_lost(start, tmp_path, unbroken, cluster, tracking):
 
 
 @pytest.mark.parametrize(
-    ("number", "send"), [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)]
+    ("number", "send", "runner"),
+    [
+        (signal.SIGINT, os.killpg, "--workers=2"),
+        (signal.SIGTERM, os.kill, "--workers=1"),
+        (signal.SIGINT, os.killpg, "--in-process"),
+    ],
 )
-def test_a_signal_stops_in_order(number, send, start, tmp_path, unbroken, cluster, tracking):
+def test_a_signal_stops_in_order(number, send, runner, start, tmp_path, unbroken, run):
     store = tmp_path / "store"
-    with background(start()) as driver:
+    with background(start(runner)) as driver:
         wait_for_blocks(tmp_path, 10)
         started = descendants(driver)
         send(driver.pid, number)
@@ -151,7 +158,7 @@ def test_a_signal_stops_in_order(number, send, start, tmp_path, unbroken, cluste
         assert driver.returncode == 130
         assert "paleosweep resume" in errors and "Traceback" not in errors
         wait_until(lambda: not any(map(is_alive, started)), seconds=10)
-    paleosweep.resume(store, workers=1, address=cluster.address)
+    run(SWEEP | {"control": str(tmp_path)})
     assert_identical(store, unbroken)
     blocks = 4 * sum(paleosweep.open(store).trials().draws) // 100
     assert len(traces(tmp_path, "blocks")) == blocks, "no block is drawn twice"
@@ -184,7 +191,8 @@ def test_a_full_disk_gives_a_clear_error_and_a_store_that_resumes(tmp_path, unbr
     script = """
         mkdir disk && mount -t tmpfs -o size=1m tmpfs disk || exit
         "$0" -m paleosweep run toy.yaml --workers 1 --out disk/store 2> errors; echo $? > status
-        mount -o remount,size=50m disk && "$0" -m paleosweep resume disk/store && cp -r disk/store .
+        mount -o remount,size=50m disk && "$0" -m paleosweep resume disk/store --in-process &&
+            cp -r disk/store .
     """
     write_sweep(tmp_path, SWEEP)
     subprocess.run(

@@ -33,18 +33,18 @@ def test_more_draws_are_appended_and_scored_again(run, tmp_path):
     assert len(traces(tmp_path, "blocks")) == 2 * 4 * 8
     assert len(traces(tmp_path, "steps")) == 1
     assert list(longer.trials().draws) == [800, 800]
-    fresh = run(sweep | {"sampler": {"draws": 800}}, tmp_path / "fresh", workers=1)
+    fresh = run(sweep | {"sampler": {"draws": 800}}, tmp_path / "fresh")
     assert_identical(longer.location, fresh.location)
 
 
-def test_a_changed_input_never_reuses_results(run, tmp_path, cluster, tracking, caplog):
+def test_a_changed_input_never_reuses_results(run, tmp_path, tracking, caplog):
     source = tmp_path / "offset.txt"
     source.write_text("1")
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "offsets": str(source)}
     before = run(sweep).trials()
     source.write_text("5")
     with caplog.at_level(logging.WARNING):
-        results = paleosweep.resume(tmp_path / "store", address=cluster.address)
+        results = paleosweep.resume(tmp_path / "store", in_process=True)
     assert "offset.txt has changed" in caplog.text
     assert results.trials().value[0] == pytest.approx(before.value[0] + 4)
     points = mlflow_runs(tracking, results.location)["point"]

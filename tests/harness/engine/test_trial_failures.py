@@ -10,10 +10,12 @@ from support.processes import cli
 from support.sweeps import assert_identical, mlflow_runs, traces, write_sweep
 
 
-def test_failures_are_recorded_grouped_and_retried_only_by_resume(run, tmp_path, cluster, tracking):
+def test_failures_are_recorded_grouped_and_retried_only_by_resume(
+    run, run_on_ray, tmp_path, tracking
+):
     faults = {13: "raise", 14: "raise", 21: "nan", 25: "hang", 33: "deaf", 38: "crash"}
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 40}
-    results = run(sweep | {"faults": faults, "resources": {"time_limit_seconds": 1}})
+    results = run_on_ray(sweep | {"faults": faults, "resources": {"time_limit_seconds": 1}})
 
     status = results.status()
     assert (status.done, status.failed, status.pending) == (34, 6, 0)
@@ -35,26 +37,26 @@ def test_failures_are_recorded_grouped_and_retried_only_by_resume(run, tmp_path,
         assert os.environ["AWS_SECRET_ACCESS_KEY"].encode() not in path.read_bytes()
 
     (tmp_path / "mended").touch()
-    paleosweep.resume(results.location, workers=1, address=cluster.address)
+    paleosweep.resume(results.location, in_process=True)
     assert_identical(results.location, run(sweep, tmp_path / "quiet").location)
     runs = mlflow_runs(tracking, results.location)
     assert {run.info.status for level in runs.values() for run in level} == {"FINISHED"}
 
 
-def test_a_trials_own_error_is_not_retried_and_gives_status_1(tmp_path, cluster, tracking):
+def test_a_trials_own_error_is_not_retried_and_gives_status_1(tmp_path, tracking):
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 3}
     path = write_sweep(tmp_path, sweep | {"faults": {1: "raise"}})
-    ended = cli("run", path, "--out", tmp_path / "store", "--address", cluster.address)
+    ended = cli("run", path, "--out", tmp_path / "store", "--in-process")
     assert ended.returncode == 1
     assert "1 x ArithmeticError: the toy broke" in ended.stderr
     assert len(traces(tmp_path, "trials")) == 3
     assert "in misbehave" in cli("status", tmp_path / "store").stdout
 
 
-def test_chains_and_shared_steps_fail_alone(run, tmp_path):
+def test_chains_and_shared_steps_fail_alone(run_on_ray, tmp_path):
     sweep = {"experiment": "toys:Walk", "control": str(tmp_path), "replicates": 4}
     sweep |= {"faults": {0: "raise", 1: "nan", 2: "hang"}, "grid": {"spread": [1, -1]}}
-    results = run(sweep | {"resources": {"time_limit_seconds": 8}}, workers=2)
+    results = run_on_ray(sweep | {"resources": {"time_limit_seconds": 8}}, workers=2)
     errors = list(results.trials().error.fillna(""))
     assert errors[0].startswith("ArithmeticError")
     assert errors[1:4] == [

@@ -10,13 +10,13 @@ SHORT = {"chains": 2, "warmup": 60, "draws": 125, "max_draws": 125}
 COUNTS = calibration()[0]
 
 
-def test_variants_share_their_chains_and_equal_a_run_alone(run, tmp_path):
+def test_variants_share_their_chains_and_equal_a_run_alone(run, run_on_ray, tmp_path):
     process = {"method": "mvgp", "knots": 8}
     stack = {"method": "stack", "members": [process | {"temper": True}, {"method": "mat"}]}
     scheme = {"scheme": "k-fold", "folds": 2}
     sweep = write_calibration(tmp_path, sampler=SHORT, validation=scheme)
     grid = {"model": [process, process | {"temper": True}, stack]}
-    shared = run(sweep | {"grid": grid}, workers=2)
+    shared = run_on_ray(sweep | {"grid": grid}, workers=2)
     alone = run(sweep | {"model": stack}, out=tmp_path / "alone")
     trials, rows = shared.trials(), shared.results()
     assert trials.crps[4:].tolist() == alone.trials().crps.tolist()

@@ -40,19 +40,11 @@ def test_thousands_of_tiny_trials_are_aggregated_but_failures_are_shown(run, tra
     assert [run.info.status for run in runs["trial"]] == ["FAILED"]
 
 
-def test_a_server_that_is_down_at_the_start_or_dies_is_filled_in(tmp_path, cluster, monkeypatch):
+def test_a_server_that_is_down_at_the_start_or_dies_is_filled_in(tmp_path, monkeypatch):
     port, store = free_port(), tmp_path / "store"
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"http://127.0.0.1:{port}")
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 4}
-    command = [
-        *PROGRAM,
-        "run",
-        write_sweep(tmp_path, sweep),
-        "--out",
-        store,
-        "--address",
-        cluster.address,
-    ]
+    command = [*PROGRAM, "run", write_sweep(tmp_path, sweep), "--out", store, "--in-process"]
     with background(command) as driver:
         assert "resume` fills in" in driver.communicate()[1]
     assert driver.returncode == 0
@@ -67,7 +59,7 @@ def test_a_server_that_is_down_at_the_start_or_dies_is_filled_in(tmp_path, clust
     assert driver.returncode == 0
 
     with mlflow_server(tmp_path, port):
-        paleosweep.resume(store, address=cluster.address)
+        paleosweep.resume(store, in_process=True)
         runs = mlflow_runs(uri, store)
     assert [len(level) for level in runs.values()] == [1, 1, 60]
     assert {run.info.status for level in runs.values() for run in level} == {"FINISHED"}
