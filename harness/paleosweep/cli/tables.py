@@ -1,6 +1,7 @@
 """Results and status as text."""
 
 import json
+import shlex
 import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -40,9 +41,9 @@ def describe_status(status: Status, location: str, is_detailed: bool) -> str:
 
 
 def status_as_json(status: Status, location: str) -> str:
-    document = asdict(status)
+    document, debug = asdict(status), command("debug", location)
     for group in document["failures"]:
-        group["commands"] = [command("debug", location, name) for name in group["ids"]]
+        group["commands"] = [f"{debug} {shlex.quote(name)}" for name in group["ids"]]
     return json.dumps(document)
 
 

@@ -43,7 +43,7 @@ def attempt(work: Callable[[], Value], seconds: float | None) -> Value | Failure
             return work()
     except StoreError:
         raise
-    except (Exception, SystemExit, TimeLimitExceeded) as error:
+    except (Exception, TimeLimitExceeded) as error:
         return Failure.of(error)
 
 

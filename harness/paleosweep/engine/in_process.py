@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from paleosweep.engine.agenda import Agenda
-from paleosweep.engine.failures import attempt
+from paleosweep.engine.failures import Failure, attempt
 from paleosweep.engine.handover import handed_over
 from paleosweep.engine.interrupts import Interrupts
 from paleosweep.engine.jobs import Job, Usage
@@ -78,6 +78,11 @@ class InProcessRunner:
         except KeyboardInterrupt:
             if interrupts.count < 2:  # the trial raised it itself
                 raise
+        except SystemExit as error:  # it would end the sweep as if all were well
+            if job.split:
+                job.split()
+                return
+            outcome = Failure.of(error)
         # A library may have turned the interrupt into an error, which is not the trial's.
         if interrupts.count > 1:
             return

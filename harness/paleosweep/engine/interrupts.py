@@ -39,10 +39,11 @@ class Interrupts:
         The end of the grace counts as a second signal.
         """
         second_signal = (threading.get_ident(), signal.SIGINT)
-        self._grace = grace = threading.Timer(GRACE_SECONDS, signal.pthread_kill, second_signal)
+        grace = threading.Timer(GRACE_SECONDS, signal.pthread_kill, second_signal)
+        if self.count:  # it came as the job was being chosen
+            grace.start()
         try:
-            if self.count:  # it came as the job was being chosen
-                grace.start()
+            self._grace = grace
             yield
         finally:
             self._grace = None

@@ -73,8 +73,9 @@ def test_failures_are_recorded_and_resume_retries_them(run, tmp_path):
         6: "SystemExit: 0",
     }
     (tmp_path / "mended").touch()
+    (tmp_path / "trials").unlink()
     assert paleosweep.resume(results.location, in_process=True).status().done == 8
-    assert len(traces(tmp_path, "trials")) == 12
+    assert len(traces(tmp_path, "trials")) == 4
 
 
 def test_another_thread_may_run_a_sweep_but_hears_that_no_time_limit_holds(run, caplog):
