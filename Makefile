@@ -1,41 +1,72 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := PYTHON="$(PYTHON)" infra/install.sh
+IN_TEMPORARY := set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT
 
-.PHONY: setup run test lint benchmark check-wheel
+# With it, each of the many processes that a sweep or the tests start would compile its imports.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: setup setup-dev run test lint reproduce benchmark
+.PHONY: check-wheel check-lowest check-apple-silicon check-scikit-sparse
 
 setup: .venv/.installed
+
+setup-dev: .venv/.installed-dev
 
 run: setup
 	$(BIN)/paleosweep run quickstart
 
-test: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(PYTEST_ARGS)
+# Three processes keep two cores busy, since many tests wait for others.
+test: setup-dev
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 
-lint: setup
+lint: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmark: setup
+reproduce: setup-dev
+	PYTHONPATH=tests $(BIN)/python -m reproduce $(ONLY)
+
+benchmark: setup-dev
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 
 # In a clean environment outside the checkout, and so without CHOLMOD.
-check-wheel: setup
-	set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT; \
-	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir "$$folder" .; \
-	$(PYTHON) -m venv --without-pip "$$folder/venv"; \
-	$(BIN)/python -m pip --python "$$folder/venv/bin/python" install --quiet --no-compile \
-		--constraint constraints.txt "$$folder"/*.whl; \
+check-wheel: setup-dev
+	$(IN_TEMPORARY); $(BIN)/uv build --quiet --wheel --python $(BIN)/python --out-dir "$$folder"; \
+	$(INSTALL) "$$folder/venv" "$$folder"/*.whl; \
 	cd "$$folder"; venv/bin/paleosweep run quickstart; venv/bin/paleosweep report runs/quickstart
 
+# Every dependency at the lowest version that pyproject.toml allows.
+check-lowest: setup-dev
+	$(IN_TEMPORARY); $(BIN)/uv venv --quiet --python $(BIN)/python "$$folder/venv"; \
+	$(BIN)/uv pip install --quiet --python "$$folder/venv" --resolution lowest-direct \
+		--requirements pyproject.toml --extra s3 --editable .; \
+	$(BIN)/uv pip install --quiet --python "$$folder/venv" pytest hypothesis iris-sample-data xlwt; \
+	"$$folder/venv/bin/pytest" --quiet tests/harness/inputs; \
+	cd "$$folder"; venv/bin/paleosweep run quickstart; venv/bin/paleosweep report runs/quickstart
+
+# It resolves the pins for macOS 14, and installs nothing.
+check-apple-silicon: setup-dev
+	MACOSX_DEPLOYMENT_TARGET=14.0 $(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra s3 \
+		--constraint constraints.txt --python $(BIN)/python \
+		--python-platform aarch64-apple-darwin --only-binary :all: >/dev/null
+
+# Release 0.5 has another interface, and needs a newer SuiteSparse than Debian 12 has.
+check-scikit-sparse:
+	$(IN_TEMPORARY); micromamba create --quiet --yes --prefix "$$folder/conda" \
+		--channel conda-forge python=3.12 'scikit-sparse>=0.5' pytest; \
+	CI=true PYTHONPATH=core "$$folder/conda/bin/pytest" --quiet --noconftest \
+		tests/core/geostat/test_matern.py
+
 .venv/.installed: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; pass PYTHON=...")'
-	@# Debian's Python lacks ensurepip unless python3-venv is installed.
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv \
-		|| $(PYTHON) -m pip --python $(BIN)/python install --quiet pip
-	$(PIP) --editable '.[dev,s3]'
-	@$(PIP) scikit-sparse >/dev/null 2>&1 \
+	$(INSTALL) .venv --compile --editable '.[s3]'
+	$(BIN)/python -m compileall -q core harness
+	@$(INSTALL) .venv scikit-sparse >/dev/null 2>&1 \
 		|| echo "scikit-sparse needs SuiteSparse and a compiler; using the banded Cholesky instead"
+	@touch $@
+
+.venv/.installed-dev: .venv/.installed
+	$(INSTALL) .venv --editable '.[dev,s3]'
 	@touch $@
