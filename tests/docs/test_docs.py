@@ -24,14 +24,11 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-def test_the_tutorial_runs_as_it_is_written(tmp_path, cluster, tracking):
+def test_the_tutorial_runs_as_it_is_written(tmp_path, tracking):
     page = REPOSITORY / "docs/own-data.md"
     folder = shutil.copytree(REPOSITORY / "examples/lakes", tmp_path / "lakes")
     assert blocks(page, "yaml") == [(folder / f"{n}.yaml").read_text() for n in ("compare", "core")]
     script = "".join(blocks(page, "console"))
-    script = script.replace(
-        "paleosweep run", f"paleosweep run --workers 1 --address {cluster.address}"
-    )
     subprocess.run(["bash", "-ec", script], cwd=folder, check=True, timeout=300)
     assert (
         len(list(folder.glob("runs/*/report.html")))
@@ -59,12 +56,12 @@ def test_other_commands_run_dry_or_if_they_need_a_cluster_parse(public_data, tmp
     assert {line.split()[1] for line in lines if line.startswith("make ")} <= set(targets)
 
 
-def test_the_python_examples_run(cluster, tracking, tmp_path, monkeypatch):
+def test_the_python_examples_run(tracking, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (first,), (second,), (third,) = (
         blocks(REPOSITORY / f"docs/{name}.md", "python") for name in ("sweeps", "store", "transfer")
     )
-    small = f'{{"grid": {{}}, "truths": ["member-1"]}}, address="{cluster.address}"'
+    small = '{"grid": {}, "truths": ["member-1"]}, in_process=True'
     exec(first.replace('{"replicates": 2}', small), names := {})
     exec(second.replace("quickstart/trials/ID", f"first/trials/{names['trials'].trial_id[0]}"), {})
     exec(third, {})
@@ -87,4 +84,4 @@ def test_every_public_name_exists_and_every_sweep_has_its_results():
             getattr(package, n) for n in dir(package)
         )
     results = (REPOSITORY / "docs/results.md").read_text()
-    assert [name for name in shipped_sweeps() if f"paleosweep run {name}" not in results] == []
+    assert [name for name in shipped_sweeps() if f"<!-- {name} -->" not in results] == []

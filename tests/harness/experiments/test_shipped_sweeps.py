@@ -1,4 +1,4 @@
-"""Every shipped sweep is planned whole, and run and reported at a reduced size."""
+"""Every shipped sweep is planned whole, and run, reported and tabulated at a reduced size."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import pytest
 from paleosweep.api.running import plan_sweep
 from paleosweep.engine.forecast import forecast
 from paleosweep.settings.sweep import load_sweep, shipped_sweeps
+from reproduce.sections import section_of
 
 SHORT = {"replicates": 1, "sampler": {"chains": 2, "warmup": 10, "draws": 20, "max_draws": 20}}
 SMALL = {
@@ -76,7 +77,7 @@ REDUCED = {
         "RMSEP against h",
     ),
     "pollen-cross-validation": (
-        FOLDS | {"grid.model": [{"method": "mvgp", "knots": 5}]},
+        FOLDS | {"grid.model": [{"method": "mvgp", "knots": 5}, {"method": "wa"}]},
         "Correlations between",
     ),
     "quickstart": ({"grid": {}, "truths": ["member-1"]}, "Ranks by chain"),
@@ -101,3 +102,5 @@ def test_a_shipped_sweep_is_planned_run_and_reported(name, public_data, run):
     sweep = run(name, overrides=SHORT | changes)
     assert not sweep.status().failures and (sweep.results().trials > 0).all()
     assert f'alt="{figure}' in Path(sweep.report()).read_text()
+    section = section_of(name, sweep)  # its claims hold only at full size
+    assert section.text and section.checks
