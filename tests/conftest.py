@@ -20,13 +20,36 @@ gc.set_threshold(100_000)  # as the command does, since the libraries hold a mil
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+STARTING_PROCESSES = ("cli", "docs", "engine", "infra", "tracking")
+
 # Ray's sockets lie below this folder, and their paths must be short.
 HOME, S3_PORT = tempfile.mkdtemp(prefix="ps-", dir="/tmp"), free_port()
 isolate(HOME, S3_PORT)
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or other tests starve the actors
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every actor compiles the project anew
 if "PALEOSWEEP_DATA" in os.environ:
     os.environ["PALEOSWEEP_DATA"] = str(Path(os.environ["PALEOSWEEP_DATA"]).absolute())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Groups for pytest-xdist, each of which runs in one process, in this order.
+
+    The tests on the shared cluster are one group, so that one cluster serves them all. Any other
+    file is a group, so that its fixtures are built and its functions compiled once. Tests that
+    start processes come first, since they are long and often wait, and the others fill the gaps.
+    """
+
+    def is_on_cluster(item):
+        return "cluster" in item.fixturenames
+
+    def place(item):
+        return not is_on_cluster(item), item.path.parent.name not in STARTING_PROCESSES
+
+    items.sort(key=place)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("ray" if is_on_cluster(item) else item.path.stem))
 
 
 def pytest_unconfigure():

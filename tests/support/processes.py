@@ -11,6 +11,9 @@ from pathlib import Path
 
 import psutil
 
+from paleosweep.tracking.database import prepare_database
+from paleosweep.tracking.location import cache_folder
+
 PROGRAM = [sys.executable, "-m", "paleosweep"]
 REPOSITORY = Path(__file__).parents[2]
 
@@ -83,6 +86,7 @@ def mlflow_server(folder, port):
     settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PATH": ""}
     command = [sys.executable, "-m", "mlflow", "server", "--port", port, "--workers", 1]
     command += ["--backend-store-uri", f"sqlite:///{folder}/server.db"]
+    prepare_database(folder / "server.db", (folder / "artifacts").as_uri(), cache_folder())
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with background(command, env=os.environ | settings, cwd=folder, **quiet) as server:
         wait_until(lambda: is_listening(port))

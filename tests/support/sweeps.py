@@ -43,7 +43,11 @@ def assert_identical(location, reference):
         assert tables[0].to_csv() == tables[1].to_csv()
     trials = expected.trials()
     assert len(trials) == expected.status().planned
-    for trial_id in trials.trial_id if "draws" in trials else ():
+    assert_same_draws(found, expected, trials.trial_id if "draws" in trials else ())
+
+
+def assert_same_draws(found, expected, trial_ids):
+    for trial_id in trial_ids:
         trees = found.posterior(trial_id), expected.posterior(trial_id)
         for group in ("posterior", "sample_stats"):
             for name, values in trees[1][group].data_vars.items():

@@ -12,10 +12,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import paleosweep
 from paleosweep.settings.sweep import shipped_sweeps
 from paleosweep.store.exports import as_csv
 from support.processes import PROGRAM, background, cli, descendants, free_port, is_alive, wait_until
-from support.sweeps import write_sweep
+from support.sweeps import assert_same_draws, write_sweep
 from support.twins import write_inputs
 
 
@@ -52,6 +53,22 @@ def test_status_and_results(quickstart):
     assert list(points.crps) == pytest.approx(list(means))
     assert (points.crps < points.prior_crps).all()
     assert len(cli("results", store, "--trials").stdout.splitlines()) == 37
+
+
+def test_the_quickstarts_draws_outlast_a_kill_in_process_and_a_resume_on_ray(quickstart, tmp_path):
+    small = ["--set", "truths=[member-1]", "--set", "model.covariance=shrinkage"]
+    store = tmp_path / "runs/quickstart"
+    with background(
+        [*PROGRAM, "run", "quickstart", *small, "--in-process"], cwd=tmp_path
+    ) as driver:
+        wait_until(lambda: len(list(store.glob("checkpoints/*/*.npz"))) > 14)
+        driver.kill()
+    assert paleosweep.open(store).status().pending
+    assert cli("resume", store, "--workers", 1).returncode == 0
+    resumed = paleosweep.open(store)
+    trial_ids = resumed.trials().trial_id
+    assert len(trial_ids) == 3
+    assert_same_draws(resumed, paleosweep.open(quickstart[0]), trial_ids)
 
 
 def test_status_imports_nothing_heavy(quickstart):

@@ -51,5 +51,5 @@ def test_an_installed_experiment_is_found_by_its_entry_point(tmp_path, tracking,
     elsewhere, installed = tmp_path / "elsewhere", os.environ | {"PYTHONPATH": str(tmp_path)}
     elsewhere.mkdir()
     (elsewhere / "count.yaml").write_text("experiment: varves")
-    ended = cli("run", "count.yaml", "--workers", 1, cwd=elsewhere, env=installed)
+    ended = cli("run", "count.yaml", "--in-process", cwd=elsewhere, env=installed)
     assert ended.stdout.split() == ["layers", "trials", "7", "1"]
