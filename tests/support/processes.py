@@ -11,16 +11,8 @@ from pathlib import Path
 
 import psutil
 
-from paleosweep.tracking.database import prepare_database
-from paleosweep.tracking.location import cache_folder
-
 PROGRAM = [sys.executable, "-m", "paleosweep"]
 REPOSITORY = Path(__file__).parents[2]
-
-
-def cli(*arguments, **options):
-    command = [*PROGRAM, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=600, **options)
 
 
 @contextmanager
@@ -33,9 +25,13 @@ def background(command, **options):
         try:
             yield process
         finally:
-            end(descendants(process))
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            end_session(process)
+
+
+def end_session(leader):
+    end(descendants(leader))
+    with suppress(ProcessLookupError):
+        os.killpg(leader.pid, signal.SIGKILL)
 
 
 def end(processes):
@@ -79,15 +75,3 @@ def can_unshare(kind):
     with suppress(FileNotFoundError):
         return subprocess.run(["unshare", kind, "true"], capture_output=True).returncode == 0
     return False
-
-
-@contextmanager
-def mlflow_server(folder, port):
-    settings = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "PATH": ""}
-    command = [sys.executable, "-m", "mlflow", "server", "--port", port, "--workers", 1]
-    command += ["--backend-store-uri", f"sqlite:///{folder}/server.db"]
-    prepare_database(folder / "server.db", (folder / "artifacts").as_uri(), cache_folder())
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with background(command, env=os.environ | settings, cwd=folder, **quiet) as server:
-        wait_until(lambda: is_listening(port))
-        yield server

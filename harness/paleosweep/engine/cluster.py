@@ -22,6 +22,8 @@ from paleosweep.store.store import Store
 _CONNECT_SECONDS = 5
 _NODE_CHECK_SECONDS = 120
 _OBJECT_STORE_SHARE = 0.15
+# Left as Ray sets it, a later `breakpoint()` in this process would wait for Ray's debugger.
+_SET_BY_RAY = ("PYTHONBREAKPOINT",)
 
 TOKEN_ADVICE = "its token is missing or wrong; set RAY_AUTH_MODE=token and RAY_AUTH_TOKEN"
 QUIET_ENVIRONMENT = {
@@ -85,7 +87,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
-        with environment(lasting):
+        with environment(lasting, _SET_BY_RAY):
             import ray
             from ray._private import ray_constants
             from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
@@ -118,7 +120,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
 
 @contextmanager
 def _joined(address: str) -> Iterator[None]:
-    with environment(QUIET_ENVIRONMENT):
+    with environment(QUIET_ENVIRONMENT, _SET_BY_RAY):
         import ray
 
         try:

@@ -1,13 +1,14 @@
 """Environment variables that hold for a while."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 
 @contextmanager
-def environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
+def environment(values: Mapping[str, str], restored: Iterable[str] = ()) -> Iterator[None]:
+    """The variables in `restored` are not set, but get their old values back too."""
+    before = {name: os.environ.get(name) for name in (*values, *restored)}
     os.environ.update(values)
     try:
         yield

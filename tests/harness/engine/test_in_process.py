@@ -12,7 +12,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import paleosweep
-from support.processes import PROGRAM, REPOSITORY, background, wait_until
+from support.commands import started
+from support.processes import PROGRAM, REPOSITORY, wait_until
 from support.sweeps import assert_identical, mlflow_runs, traces, write_sweep
 
 
@@ -42,21 +43,35 @@ def test_the_tutorials_core_is_the_same_on_both_runners_and_needs_no_ray(
     assert in_mlflow(stores[0]) == in_mlflow(stores[1])
 
 
+def test_the_quickstarts_draws_outlast_a_kill_here_and_a_resume_on_ray(run, run_on_ray, tmp_path):
+    small = {"truths": ["member-1"], "model.process": "regression"}
+    options = [f"--set={key}={value}" for key, value in small.items()]
+    store = tmp_path / "store"
+    with started("run", "quickstart", *options, "--out", store, "--in-process") as driver:
+        wait_until(lambda: len(list(store.glob("checkpoints/*/*.npz"))) > 4)
+        driver.kill()
+    assert paleosweep.open(store).status().pending
+    run_on_ray("quickstart", overrides=small)
+    assert_identical(store, run("quickstart", tmp_path / "unbroken", overrides=small).location)
+
+
 def test_a_trial_meets_the_threads_and_inputs_that_an_actor_has(run, run_on_ray, tmp_path, capsys):
     def process():
         handlers = map(signal.getsignal, (signal.SIGINT, signal.SIGTERM, signal.SIGALRM))
         return dict(os.environ), [pool["num_threads"] for pool in threadpool_info()], [*handlers]
 
-    sweep = {"experiment": "toys:Threads", "replicates": 3, "resources": {"time_limit_seconds": 60}}
+    resources = {"cpus": 2, "time_limit_seconds": 60}
+    sweep = {"experiment": "toys:Threads", "replicates": 3, "resources": resources}
     reference = run_on_ray(sweep, tmp_path / "ray")
+    assert "ray" not in os.environ.get("PYTHONBREAKPOINT", "")
     run(sweep, tmp_path / "first")  # it loads what it needs
-    with threadpool_limits(2):
+    with threadpool_limits(3):
         before = process()
         results = run(sweep)
         assert process() == before
     assert_identical(results.location, reference.location)
     row = results.results().iloc[0]
-    assert row[["blas", "numba", "omp", "sum", "stride"]].tolist() == [1, 1, 1, 16, 8]
+    assert row[["blas", "numba", "omp", "sum", "stride"]].tolist() == [2, 2, 2, 16, 8]
     assert "read-only" in results.trials().error[1]
     printed = capsys.readouterr()
     assert "chatter" in printed.err and "chatter" not in printed.out
@@ -89,12 +104,12 @@ def test_another_thread_may_run_a_sweep_but_hears_that_no_time_limit_holds(run, 
 def test_a_signal_ends_a_trial_that_hangs_and_keeps_the_rest(signals, tmp_path, tracking):
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 3}
     path = write_sweep(tmp_path, sweep | {"faults": {1: "hang"}, "pause": 0.3})
-    with background([*PROGRAM, "run", path, "--in-process"], cwd=tmp_path) as driver:
+    with started("run", path, "--in-process", cwd=tmp_path) as driver:
         wait_until(lambda: len(traces(tmp_path, "trials")) == 2)
         assert paleosweep.open(tmp_path / "runs/toy").status().done == 1, "stored at once"
         for number in (signal.SIGINT, signal.SIGTERM)[:signals]:
-            driver.send_signal(number)
-        errors = driver.communicate(timeout=120)[1]
+            os.kill(driver.pid, number)
+        errors = driver.communicate()[1]
     assert driver.returncode == 130 and "paleosweep resume" in errors and "Traceback" not in errors
     status = paleosweep.open(tmp_path / "runs/toy").status()
     assert (status.done, status.failed, status.pending) == (1, 0, 2)
