@@ -16,7 +16,10 @@ setup-dev: .venv/.installed-dev
 run: setup
 	$(BIN)/paleosweep run quickstart
 
-# Three processes keep two cores busy, since many tests wait for others.
+# Three processes keep two cores busy, since many tests wait for others. The variables spare
+# every process idle BLAS threads, and the page faults of returning memory after each large array.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export MALLOC_TOP_PAD_ = 67108864
 test: setup-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 

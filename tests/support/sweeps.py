@@ -43,11 +43,7 @@ def assert_identical(location, reference):
         assert tables[0].to_csv() == tables[1].to_csv()
     trials = expected.trials()
     assert len(trials) == expected.status().planned
-    assert_same_draws(found, expected, trials.trial_id if "draws" in trials else ())
-
-
-def assert_same_draws(found, expected, trial_ids):
-    for trial_id in trial_ids:
+    for trial_id in trials.trial_id if "draws" in trials else ():
         trees = found.posterior(trial_id), expected.posterior(trial_id)
         for group in ("posterior", "sample_stats"):
             for name, values in trees[1][group].data_vars.items():

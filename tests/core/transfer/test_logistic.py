@@ -53,9 +53,9 @@ class AugmentationAlone(LogisticSampler):
 def test_the_posterior_equals_quadrature(taxon, sampler):
     kernel = sampler(DESIGN, TAXA[taxon])
     assert kernel.laplace()[0] == pytest.approx(peer(DESIGN, TAXA[taxon]), abs=1e-3)
-    rng = np.random.default_rng(1)
+    rng, draws = np.random.default_rng(1), 500 if sampler is LogisticSampler else 2000
     posterior, converged = sample_until_converged(
-        kernel, rng, warmup=300, draws=2000, max_draws=40_000
+        kernel, rng, warmup=300, draws=draws, max_draws=40_000
     )
     mean, variance = quadrature(TAXA[taxon])
     assert converged

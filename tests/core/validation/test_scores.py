@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-import scoringrules
 
 from paleocore.transfer.prediction import NormalPrediction
 from paleocore.validation.scores import maximum_bias, score_draws, score_prediction, summarise
+from support.peers import scoringrules
 
 
 def test_scores_equal_independent_calculations():

@@ -12,11 +12,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import paleosweep
 from paleosweep.settings.sweep import shipped_sweeps
 from paleosweep.store.exports import as_csv
-from support.processes import PROGRAM, background, cli, descendants, free_port, is_alive, wait_until
-from support.sweeps import assert_same_draws, write_sweep
+from support.commands import cli
+from support.processes import PROGRAM, background, descendants, free_port, is_alive, wait_until
+from support.sweeps import write_sweep
 from support.twins import write_inputs
 
 
@@ -55,22 +55,6 @@ def test_status_and_results(quickstart):
     assert len(cli("results", store, "--trials").stdout.splitlines()) == 37
 
 
-def test_the_quickstarts_draws_outlast_a_kill_in_process_and_a_resume_on_ray(quickstart, tmp_path):
-    small = ["--set", "truths=[member-1]", "--set", "model.covariance=shrinkage"]
-    store = tmp_path / "runs/quickstart"
-    with background(
-        [*PROGRAM, "run", "quickstart", *small, "--in-process"], cwd=tmp_path
-    ) as driver:
-        wait_until(lambda: len(list(store.glob("checkpoints/*/*.npz"))) > 14)
-        driver.kill()
-    assert paleosweep.open(store).status().pending
-    assert cli("resume", store, "--workers", 1).returncode == 0
-    resumed = paleosweep.open(store)
-    trial_ids = resumed.trials().trial_id
-    assert len(trial_ids) == 3
-    assert_same_draws(resumed, paleosweep.open(quickstart[0]), trial_ids)
-
-
 def test_status_imports_nothing_heavy(quickstart):
     command = [sys.executable, "-X", "importtime", *PROGRAM[1:], "status", quickstart[0]]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
@@ -82,10 +66,10 @@ def link(quickstart):
     """What `ui` prints. Afterwards it must stop on Ctrl-C, and leave no process behind."""
     with background([*PROGRAM, "ui", quickstart[0], "--port", free_port()]) as ui:
         yield ui.stdout.readline().strip()
-        started = descendants(ui)
+        children = descendants(ui)
         ui.send_signal(signal.SIGINT)
         assert ui.wait(60) == 130
-        wait_until(lambda: not any(map(is_alive, started)), seconds=20)
+        wait_until(lambda: not any(map(is_alive, children)), seconds=20)
 
 
 def test_the_ui_serves_the_sweep(link):

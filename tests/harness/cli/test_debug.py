@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from paleosweep import InputError
 from paleosweep.api.debugging import prepare_rerun
 from paleosweep.cli.main import app
-from support.processes import cli
+from support.commands import cli
 
 MODULE = """
 import os, warnings

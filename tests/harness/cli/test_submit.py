@@ -10,7 +10,8 @@ from ray.job_submission import JobSubmissionClient
 
 import paleosweep
 from support.clusters import ray_cluster
-from support.processes import cli, free_port, mlflow_server, wait_until
+from support.commands import cli, mlflow_server
+from support.processes import free_port, wait_until
 from support.sweeps import assert_identical, mlflow_runs, write_sweep
 from support.twins import write_inputs
 

@@ -10,7 +10,8 @@ import sys
 import pytest
 
 import paleosweep
-from support.processes import can_unshare, cli, free_port
+from support.commands import cli
+from support.processes import can_unshare, free_port
 from support.sweeps import traces, write_sweep
 
 TINY = {"experiment": "toys:Tiny", "replicates": 4}

@@ -15,11 +15,9 @@ import pytest
 import paleosweep
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
+from support.commands import cli, started
 from support.processes import (
-    PROGRAM,
-    background,
     can_unshare,
-    cli,
     descendants,
     end,
     is_alive,
@@ -49,7 +47,7 @@ def start(tmp_path):
 
     def command(*options, pause=0.05):
         path = write_sweep(tmp_path, SWEEP | {"control": str(tmp_path), "pause": pause})
-        return [*PROGRAM, "run", path, "--out", tmp_path / "store", *options]
+        return ["run", path, "--out", tmp_path / "store", *options]
 
     return command
 
@@ -67,7 +65,7 @@ def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(
     start, tmp_path, unbroken, cluster
 ):
     store = tmp_path / "store"
-    with background(start("--workers", 1, pause=0.02)) as driver:
+    with started(*start("--workers", 1, pause=0.02)) as driver:
         wait_until(lambda: (store / "mlflow.db").exists() and list(store.glob("ledger/*.jsonl")))
         wait_for_blocks(tmp_path, len(traces(tmp_path, "blocks")) + 2)
         orphans = descendants(driver)
@@ -89,18 +87,18 @@ def test_a_driver_killed_again_and_again_on_either_runner(
     start, tmp_path, unbroken, cluster, tracking
 ):
     chance, store = random.Random(4), tmp_path / "store"
-    here, on_ray = ["--in-process"], ["--address", cluster.address]
+    here, on_ray = ["--in-process"], ["--address", cluster.address, "--workers", 1]
     command = start()
     for round_, runner in enumerate([here, on_ray, on_ray, here, on_ray]):
-        with background([*command, *runner]) as driver:
+        with started(*command, *runner) as driver:
             if round_ == 1:
-                time.sleep(chance.uniform(1, 3))  # while it starts
+                time.sleep(chance.uniform(0.3, 1))  # while it starts
             else:
                 wait_for_blocks(tmp_path, len(traces(tmp_path, "blocks")) + chance.randint(1, 25))
                 time.sleep(chance.uniform(0, 0.1))
             assert driver.poll() is None
             driver.kill()
-        command = [*PROGRAM, "resume", store]
+        command = ["resume", store]
     assert cli("resume", store, *here).returncode == 0
     assert_identical(store, unbroken)
     assert [len(level) for level in mlflow_runs(tracking, store).values()] == [1, 2, 6]
@@ -110,7 +108,7 @@ def test_a_killed_actor_and_a_second_driver_and_readers(
     start, tmp_path, unbroken, cluster, tracking
 ):
     store = tmp_path / "store"
-    with background(start("--address", cluster.address, pause=0.15)) as driver:
+    with started(*start("--address", cluster.address, pause=0.15)) as driver:
         wait_for_blocks(tmp_path, 3)
         os.kill(traces(tmp_path, "blocks")[-1][0], signal.SIGKILL)
 
@@ -128,7 +126,7 @@ def test_a_killed_actor_and_a_second_driver_and_readers(
 
 
 def test_a_node_joins_and_is_lost(start, tmp_path, unbroken, cluster, tracking):
-    with background(start("--address", cluster.address, pause=0.25)) as driver:
+    with started(*start("--address", cluster.address, pause=0.25)) as driver:
         wait_for_blocks(tmp_path, 1)
         node = cluster.add_node(num_cpus=1)
         try:
@@ -150,14 +148,14 @@ def test_a_node_joins_and_is_lost(start, tmp_path, unbroken, cluster, tracking):
 )
 def test_a_signal_stops_in_order(number, send, runner, start, tmp_path, unbroken, run):
     store = tmp_path / "store"
-    with background(start(runner)) as driver:
+    with started(*start(runner)) as driver:
         wait_for_blocks(tmp_path, 10)
-        started = descendants(driver)
+        children = descendants(driver)
         send(driver.pid, number)
         errors = driver.communicate()[1]
         assert driver.returncode == 130
         assert "paleosweep resume" in errors and "Traceback" not in errors
-        wait_until(lambda: not any(map(is_alive, started)), seconds=10)
+        wait_until(lambda: not any(map(is_alive, children)), seconds=10)
     run(SWEEP | {"control": str(tmp_path)})
     assert_identical(store, unbroken)
     blocks = 4 * sum(paleosweep.open(store).trials().draws) // 100

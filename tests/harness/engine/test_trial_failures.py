@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import paleosweep
-from support.processes import cli
+from support.commands import cli
 from support.sweeps import assert_identical, mlflow_runs, traces, write_sweep
 
 

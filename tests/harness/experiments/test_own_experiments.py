@@ -4,7 +4,8 @@ import os
 import pandas as pd
 
 from paleosweep.experiments.registry import find_experiment, local_modules
-from support.processes import REPOSITORY, cli
+from support.commands import cli
+from support.processes import REPOSITORY
 
 
 def test_the_documented_example_runs_on_a_cluster_that_lacks_its_module(

@@ -3,7 +3,6 @@ import logging
 import numpy as np
 import pandas as pd
 import pytest
-import scoringrules
 
 from paleocore.transfer.analogues import ModernAnalogues
 from paleocore.transfer.averaging import WeightedAveraging
@@ -11,6 +10,7 @@ from paleocore.validation.h_block import h_block
 from paleosweep import InputError
 from paleosweep.settings.sweep import load_sweep
 from support.assemblages import TAXA, calibration, sites, table, write_calibration
+from support.peers import scoringrules
 from support.sweeps import first_trial
 
 COUNTS, JULY = calibration()

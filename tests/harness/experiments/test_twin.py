@@ -1,12 +1,12 @@
 import arviz_stats
 import numpy as np
 import pytest
-import scoringrules
 import xarray as xr
 
 from paleocore.geostat.matern import MaternField
 from paleosweep.api.running import plan_sweep
 from paleosweep.settings.sweep import load_sweep
+from support.peers import scoringrules
 from support.sweeps import first_trial
 from support.twins import ensemble, sites, write_inputs
 

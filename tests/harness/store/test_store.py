@@ -9,7 +9,8 @@ from paleosweep import InputError, SweepStopped
 from paleosweep.store import lock
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
-from support.processes import background, cli, wait_until
+from support.commands import cli
+from support.processes import background, wait_until
 
 
 def test_a_folder_that_is_no_store_is_refused_and_untouched(tmp_path):

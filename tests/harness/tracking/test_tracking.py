@@ -1,13 +1,16 @@
 """MLflow is a view of the store: complete when it can be, and never in the way."""
 
 import logging
+import os
+import signal
 import socket
 
 import pytest
 from mlflow import MlflowClient
 
 import paleosweep
-from support.processes import PROGRAM, background, free_port, mlflow_server, wait_until
+from support.commands import mlflow_server, started
+from support.processes import free_port, wait_until
 from support.sweeps import mlflow_runs, traces, write_sweep
 
 
@@ -44,17 +47,17 @@ def test_a_server_that_is_down_at_the_start_or_dies_is_filled_in(tmp_path, monke
     port, store = free_port(), tmp_path / "store"
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"http://127.0.0.1:{port}")
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 4}
-    command = [*PROGRAM, "run", write_sweep(tmp_path, sweep), "--out", store, "--in-process"]
-    with background(command) as driver:
+    command = ["run", write_sweep(tmp_path, sweep), "--out", store, "--in-process"]
+    with started(*command) as driver:
         assert "resume` fills in" in driver.communicate()[1]
     assert driver.returncode == 0
 
     longer = [*command, "--set", "replicates=60", "--set", "pause=0.25"]
-    with mlflow_server(tmp_path, port) as server, background(longer) as driver:
+    with mlflow_server(tmp_path, port) as server, started(*longer) as driver:
         client = MlflowClient(uri)
         experiment = wait_until(lambda: client.get_experiment_by_name("toy"))
         wait_until(lambda: len(client.search_runs([experiment.experiment_id])) > 8)
-        server.terminate()
+        os.kill(server.pid, signal.SIGTERM)
         assert "resume` fills in" in driver.communicate()[1]
     assert driver.returncode == 0
 
