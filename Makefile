@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := PYTHON="$(PYTHON)" infra/install.sh
 IN_TEMPORARY := set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT
 
-# With it, each of the many processes that a sweep or the tests start would compile its imports.
+# If this is set, every process that a sweep or the tests start compiles its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup setup-dev run test lint reproduce benchmark

@@ -42,7 +42,8 @@ def prepare_rerun(location: str | Path, wanted: str) -> Rerun:
     if index is None:
         if not (done := finished_records(then, stored, ledger)):
             raise InputError(f"the point {found} has no finished trials to pool; give a trial's id")
-        pooling = partial(rerun_pooling, plan, point, pool_task(then, done), store.files)
+        task = pool_task(then, done, key="")  # its outputs are not stored
+        pooling = partial(rerun_pooling, plan, point, task, store.files)
         return Rerun(f"the pooling of point {found}", then.labels, pooling)
     case, replicate = then.locate(index)
     if case not in point.stored.cases:

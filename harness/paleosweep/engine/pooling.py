@@ -47,8 +47,11 @@ class Pooling:
         if not (done := self._done(point)):
             return None
         self._running.add(point.id)
-        known = {"id": point.id, "basis": _basis(done), "trials": len(done)}
-        return Job(pool_task(point.stored, done), point, partial(self._finish, point, known, start))
+        basis = _basis(done)
+        # Each basis has a key of its own, so that a reader never meets a half-written tree.
+        task = pool_task(point.stored, done, f"points/{point.id}.{basis[:8]}.zarr")
+        known = {"id": point.id, "basis": basis, "trials": len(done)}
+        return Job(task, point, partial(self._finish, point, known, start))
 
     def _finish(self, point: Point, known: Record, start: float, outcome: Any, _: float) -> None:
         self._running.remove(point.id)
@@ -82,10 +85,9 @@ def finished_records(point: StoredPoint, plan: StoredPlan, ledger: Ledger) -> di
     return {i: r for i, r in records if r and plan.state(r) == "done"}
 
 
-def pool_task(point: StoredPoint, done: dict[int, Record]) -> PoolTask:
+def pool_task(point: StoredPoint, done: dict[int, Record], key: str) -> PoolTask:
     trials = [(r["id"], *point.locate(index), r["scores"]) for index, r in done.items()]
-    # Each basis has a key of its own, so that a reader never meets a half-written tree.
-    return PoolTask(trials, f"points/{point.id}.{_basis(done)[:8]}.zarr")
+    return PoolTask(trials, key)
 
 
 def _basis(done: dict[int, Record]) -> str:

@@ -56,8 +56,7 @@ def trial_rows(plan: StoredPlan, ledger: Ledger) -> Iterator[Row]:
             record = ledger.trials.get(trial_id)
             if record is None or (state := plan.state(record)) == "pending":
                 continue
-            case, replicate = point.locate(index)
-            row = point.labels | case | {"replicate": replicate, "trial_id": trial_id}
+            row = point.trial_labels(index) | {"trial_id": trial_id}
             figures = trial_figures(record) if state == "done" else {"error": record["error"]}
             for label, own in _split(point, figures):
                 yield row | label | {"state": state} | own | {"point_id": point.id}
