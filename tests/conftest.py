@@ -1,4 +1,5 @@
 import gc
+import inspect
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from paleosweep.tracking.location import cache_folder
 from support.clusters import ray_cluster
 from support.processes import background, free_port, is_listening, wait_until
 from support.quiet import isolate
@@ -26,6 +28,8 @@ STARTING_PROCESSES = ("cli", "docs", "engine", "infra", "tracking")
 HOME, S3_PORT = tempfile.mkdtemp(prefix="ps-", dir="/tmp"), free_port()
 isolate(HOME, S3_PORT)
 os.environ["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+STARTUP = str(Path(__file__).parent / "support/startup")
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [STARTUP, os.environ.get("PYTHONPATH")]))
 os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or other tests starve the actors
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or every actor compiles the project anew
 if "PALEOSWEEP_DATA" in os.environ:
@@ -50,6 +54,27 @@ def pytest_collection_modifyitems(items):
     items.sort(key=place)
     for item in items:
         item.add_marker(pytest.mark.xdist_group("ray" if is_on_cluster(item) else item.path.stem))
+
+
+def pytest_sessionstart(session):
+    copy_empty_databases(kept_databases(session.config), cache_folder())
+
+
+def pytest_sessionfinish(session):
+    copy_empty_databases(cache_folder(), kept_databases(session.config))
+
+
+def kept_databases(config):
+    """MLflow's empty database outlasts a test run, since its migration takes seconds."""
+    return config.rootpath / ".pytest_cache/mlflow"
+
+
+def copy_empty_databases(source, target):
+    for database in source.glob("empty-*.db"):
+        target.mkdir(parents=True, exist_ok=True)
+        Path(shutil.copy(database, target / f"{os.getpid()}.partial")).replace(
+            target / database.name
+        )
 
 
 def pytest_unconfigure():
@@ -102,14 +127,21 @@ def tracking(shared_database, monkeypatch):
 
 
 @pytest.fixture
-def run(tracking, tmp_path, monkeypatch):
-    """Run a sweep, given as a mapping, in this process."""
+def run(tracking, tmp_path, monkeypatch, request):
+    """Run a sweep, given as a mapping, in this process.
+
+    MLflow gets the trials' runs and the figures only if the test asks for `tracking` too.
+    """
     import paleosweep
 
     monkeypatch.chdir(TOYS.parent)
 
-    def run(sweep, out=tmp_path / "store", **options):
-        return paleosweep.run(sweep, out, **{"in_process": True, "progress": False} | options)
+    is_tracked = "tracking" in inspect.signature(request.function).parameters
+    spared = {} if is_tracked else {"tracking.trial_runs": False, "tracking.figures": False}
+
+    def run(sweep, out=tmp_path / "store", overrides=None, **options):
+        options = {"in_process": True, "progress": False} | options
+        return paleosweep.run(sweep, out, overrides=spared | (overrides or {}), **options)
 
     return run
 

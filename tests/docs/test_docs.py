@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -15,6 +14,7 @@ import paleocore
 import paleosweep
 from paleosweep.cli.main import app
 from paleosweep.settings.sweep import shipped_sweeps
+from support.commands import cli
 from support.processes import REPOSITORY
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
@@ -28,8 +28,10 @@ def test_the_tutorial_runs_as_it_is_written(tmp_path, tracking):
     page = REPOSITORY / "docs/own-data.md"
     folder = shutil.copytree(REPOSITORY / "examples/lakes", tmp_path / "lakes")
     assert blocks(page, "yaml") == [(folder / f"{n}.yaml").read_text() for n in ("compare", "core")]
-    script = "".join(blocks(page, "console"))
-    subprocess.run(["bash", "-ec", script], cwd=folder, check=True, timeout=300)
+    for line in "".join(blocks(page, "console")).splitlines():
+        program, *arguments = shlex.split(line)
+        ended = cli(*arguments, module=program, cwd=folder)
+        assert ended.returncode == 0, ended.stderr
     assert (
         len(list(folder.glob("runs/*/report.html")))
         == len(list(folder.glob("runs/core/tables/*"))) + 1

@@ -17,7 +17,11 @@ MODEL = {"Process": "`{r[model.process]}`", "Covariance": "`{r[model.covariance]
 def quickstart(sweep):
     rows = points(sweep)
     text = f"The models' CRPS is {span(rows.crps)} K, and their priors' {span(rows.prior_crps)} K."
-    return Section(text, {"every model beats its prior": (rows.crps < rows.prior_crps).all()})
+    checks = {
+        "every model beats its prior": (rows.crps < rows.prior_crps).all(),
+        "every chain converges": not rows.unconverged.any(),
+    }
+    return Section(text, checks)
 
 
 def european_twins(sweep):

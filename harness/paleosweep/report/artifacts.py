@@ -20,9 +20,9 @@ def log_key_figures(store: Store) -> None:
     """Those of the whole sweep and of its best point, if the results have changed."""
     plan, pooled = store.plan(), Ledger(store.files).points
     records = [pooled.get(point.id, {}) for point in plan.distinct_points()]
-    if len(records) == 1 and "outputs" not in records[0]:
-        return
     settings = validate(Tracking, plan.document.get("tracking", {}))
+    if not settings.figures or (len(records) == 1 and "outputs" not in records[0]):
+        return
     try:
         uri, experiment = tracking_uri(store, settings), settings.experiment or plan.name
         mirror = Mirror(uri, experiment, store.id, cache_folder(), SWEEP_KEY)

@@ -64,6 +64,8 @@ class Tracking(Settings):
     """MLflow's experiment; the sweep's name by default."""
     trial_runs: bool | None = None
     """Whether each trial gets a run. By default, yes unless 1,000 or more have no chains."""
+    figures: bool = True
+    """Whether the sweep's run gets the report's key figures, which take seconds to draw."""
 
 
 class Header(Settings):

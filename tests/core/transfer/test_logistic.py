@@ -1,5 +1,7 @@
 """The Pólya-Gamma fit against scikit-learn's regression and against quadrature."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import special
@@ -11,11 +13,11 @@ from paleocore.transfer.responses import quadratic_terms
 from support.monte_carlo import assert_mean
 
 RNG = np.random.default_rng(4)
-CLIMATE = RNG.normal(size=(300, 1))
+CLIMATE = RNG.normal(size=(120, 1))
 DESIGN = quadratic_terms(CLIMATE)
 TAXA = {
-    "common": RNG.random(300) < special.expit(DESIGN @ [0.5, 1, -1]),
-    "rare": np.isin(np.arange(300), np.argsort(np.abs(CLIMATE[:, 0] - 1))[[3, 20]]),
+    "common": RNG.random(120) < special.expit(DESIGN @ [0.5, 1, -1]),
+    "rare": np.isin(np.arange(120), np.argsort(np.abs(CLIMATE[:, 0] - 1))[[1, 8]]),
     "separated": CLIMATE[:, 0] > 0.3,
 }
 
@@ -26,8 +28,10 @@ def peer(design, present):
     return model.fit(design, present).coef_[0]
 
 
-def quadrature(present):
+@cache
+def quadrature(taxon):
     """Means and deviations on a grid along the principal axes at the peer's mode."""
+    present = TAXA[taxon]
     mode = peer(DESIGN, present)
     chances = special.expit(DESIGN @ mode)
     root = np.linalg.cholesky(
@@ -57,7 +61,7 @@ def test_the_posterior_equals_quadrature(taxon, sampler):
     posterior, converged = sample_until_converged(
         kernel, rng, warmup=300, draws=draws, max_draws=40_000
     )
-    mean, variance = quadrature(TAXA[taxon])
+    mean, variance = quadrature(taxon)
     assert converged
     assert_mean(posterior["coefficients"], mean, precision=0.05)
     assert_mean((posterior["coefficients"] - mean) ** 2, variance, precision=0.05)

@@ -22,37 +22,39 @@ from support.twins import write_inputs
 
 @pytest.fixture(scope="module")
 def quickstart(tmp_path_factory):
+    """With two of its six truths. `make check-wheel` and `make reproduce` run it whole."""
     folder = tmp_path_factory.mktemp("quickstart")
-    forecast = cli("run", "quickstart", "--dry-run", cwd=folder)
+    command = "run", "quickstart", "--set", "truths=[member-1, member-2]"
+    forecast = cli(*command, "--dry-run", cwd=folder)
     assert not list(folder.iterdir())
-    return folder / "runs/quickstart", forecast.stdout, cli("run", "quickstart", cwd=folder)
+    return folder / "runs/quickstart", forecast.stdout, cli(*command, cwd=folder)
 
 
 def test_the_quickstart_ends_with_scores_and_how_to_open_them(quickstart):
     _, _, ended = quickstart
     assert ended.returncode == 0
     assert len(ended.stdout.splitlines()) == 7 and "\N{PLUS-MINUS SIGN}" in ended.stdout
-    assert "36 of 36 trials done" in ended.stderr and "\x1b" not in ended.stderr
+    assert "12 of 12 trials done" in ended.stderr and "\x1b" not in ended.stderr
     assert ended.stderr.endswith("paleosweep ui runs/quickstart\n")
 
 
 def test_the_dry_run_foresees_trials_chains_and_disk(quickstart):
     store, forecast, _ = quickstart
-    assert "trials  36\nchains  144\n" in forecast
+    assert "trials  12\nchains  48\n" in forecast
     used = sum(path.stat().st_size for path in store.glob("trials/**/*") if path.is_file())
     assert 0.5 < float(forecast.split("about ")[1].split(" MB")[0]) * 1e6 / used < 2
 
 
 def test_status_and_results(quickstart):
     store = quickstart[0]
-    counts = {"planned": 36, "done": 36, "failed": 0, "pending": 0, "unconverged": 0}
+    counts = {"planned": 12, "done": 12, "failed": 0, "pending": 0, "unconverged": 0}
     assert counts.items() <= json.loads(cli("status", store, "--json").stdout).items()
     points = pd.read_csv(io.StringIO(cli("results", store, "--csv").stdout))
     trials = pd.read_csv(io.StringIO(cli("results", store, "--csv", "--trials").stdout))
     means = trials.groupby(["model.process", "model.covariance"], sort=False).crps.mean()
     assert list(points.crps) == pytest.approx(list(means))
     assert (points.crps < points.prior_crps).all()
-    assert len(cli("results", store, "--trials").stdout.splitlines()) == 37
+    assert len(cli("results", store, "--trials").stdout.splitlines()) == 13
 
 
 def test_status_imports_nothing_heavy(quickstart):
@@ -79,7 +81,7 @@ def test_the_ui_serves_the_sweep(link):
     request = urllib.request.Request(
         f"{base}/api/2.0/mlflow/runs/search", query, {"Content-Type": "application/json"}
     )
-    assert len(json.load(urllib.request.urlopen(request))["runs"]) == 1 + 6 + 36
+    assert len(json.load(urllib.request.urlopen(request))["runs"]) == 1 + 6 + 12
 
 
 def test_the_link_leads_to_a_comparison_of_points(link, page):

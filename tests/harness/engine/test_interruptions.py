@@ -31,13 +31,14 @@ SWEEP = {
     "replicates": 3,
     "sampler": {"warmup": 150, "draws": 400},
     "grid": {"memory": [0.0, 0.6]},
+    "tracking": {"figures": False},
 }
 
 
 @pytest.fixture(scope="module")
-def unbroken(tmp_path_factory, cluster):
+def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    paleosweep.run(write_sweep(folder, SWEEP), folder / "store", address=cluster.address)
+    paleosweep.run(write_sweep(folder, SWEEP), folder / "store", in_process=True)
     return folder / "store"
 
 
@@ -56,11 +57,6 @@ def wait_for_blocks(control, count):
     wait_until(lambda: len(traces(control, "blocks")) >= count)
 
 
-def test_the_chains_of_a_trial_run_on_different_actors(unbroken):
-    records = sorted(Ledger(Store.open(unbroken).files).trials.values(), key=lambda r: r["time"])
-    assert records[-1]["actors"] == 2
-
-
 def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(
     start, tmp_path, unbroken, cluster
 ):
@@ -76,6 +72,8 @@ def test_a_driver_killed_in_mid_chain_resumes_with_other_workers(
     end(orphans)  # Ray's agents would linger for a minute
     assert resumed.returncode == 0
     assert_identical(store, unbroken)
+    last = max(Ledger(Store.open(store).files).trials.values(), key=lambda record: record["time"])
+    assert last["actors"] == 2, "the chains of a trial run on different actors"
     blocks = 4 * sum(paleosweep.open(store).trials().draws) // 100
     assert len(traces(tmp_path, "blocks")) <= blocks + 1, "at most the block under way is lost"
     runs = mlflow_runs(f"sqlite:///{store}/mlflow.db", store)

@@ -13,10 +13,9 @@ def sweep_of(folder, table=None):
 
 def test_reweighting_agrees_with_refitting_even_for_an_outlier(run, tmp_path):
     table = pd.concat([sites(), sites()[:1]]).assign(value=[280.4, 279.1, 292.0, 280.2, 280.0])
-    grid = {"validation.refit": [False, True], "model.discrepancy": [True]}
-    results = run(
-        sweep_of(tmp_path, table) | {"grid": grid, "sampler": {"chains": 2, "draws": 1000}}
-    )
+    sweep = sweep_of(tmp_path, table) | {"model": {"process": "gaussian", "discrepancy": True}}
+    grid = {"validation.refit": [False, True]}
+    results = run(sweep | {"grid": grid, "sampler": {"chains": 2, "draws": 1000}})
     rows = results.results()
     assert list(rows.trials) == [1, 4] and not rows.unconverged.any()
     reweighted, refitted = (results.outputs(point) for point in rows.point_id)

@@ -9,6 +9,7 @@ import pytest
 from mlflow import MlflowClient
 
 import paleosweep
+from support.assemblages import write_calibration
 from support.commands import mlflow_server, started
 from support.processes import free_port, wait_until
 from support.sweeps import mlflow_runs, traces, write_sweep
@@ -34,6 +35,15 @@ def test_runs_nest_and_hold_settings_scores_diagnostics_and_timings(run, trackin
             assert trial.data.metrics[name] == getattr(row, name)
         history = MlflowClient(tracking).get_metric_history(trial.info.run_id, "rhat_max")
         assert (history[0].step, history[-1].step) == (100, row.draws)
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_trial_runs_and_figures_can_be_left_out(wanted, run, tracking, tmp_path):
+    sweep = write_calibration(tmp_path, validation={"scheme": "k-fold", "folds": 4})
+    results = run(sweep | {"tracking": {"trial_runs": wanted, "figures": wanted}})
+    runs = mlflow_runs(tracking, results.location)
+    figures = MlflowClient(tracking).list_artifacts(runs["sweep"][0].info.run_id)
+    assert (len(runs["point"]), len(runs["trial"]), bool(figures)) == (1, 4 * wanted, wanted)
 
 
 def test_thousands_of_tiny_trials_are_aggregated_but_failures_are_shown(run, tracking):
