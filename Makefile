@@ -16,12 +16,12 @@ setup-dev: .venv/.installed-dev
 run: setup
 	$(BIN)/paleosweep run quickstart
 
-# Three processes keep two cores busy, since many tests wait for others. The variables spare
-# every process idle BLAS threads, and the page faults of returning memory after each large array.
+# The variables spare every process idle BLAS threads, and the page faults of returning memory
+# after each large array.
 test: export OPENBLAS_NUM_THREADS = 1
 test: export MALLOC_TOP_PAD_ = 67108864
 test: setup-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: setup-dev
 	$(BIN)/ruff check .

@@ -49,6 +49,7 @@ def test_the_slurm_script_requeues_itself_and_resumes(tmp_path, tracking):
         bash "$0" toy.yaml store & job=$!
         while [ ! -e trials ] && kill -0 $job; do sleep 0.1; done
         kill -USR1 $job; wait $job; echo $? > status
+        touch mended
         bash "$0" toy.yaml store
     """
     job = {"SLURM_JOB_ID": "7", "SLURM_JOB_NODELIST": "n[1-2]", "SLURM_CPUS_PER_TASK": "1"}

@@ -46,13 +46,20 @@ class Toy(Experiment):
     pause: float = 0.0
     mean: float = 0.0
     faults: dict[int, str] = {}  # noqa: RUF012
-    """By replicate; they end once the control folder holds a file named `mended`."""
+    """By replicate. They and the pauses end once the control folder holds a file named `mended`."""
 
     def inapplicable(self):
         return {"control", "pause", "faults"}
 
+    def is_mended(self):
+        return Path(self.control, "mended").exists()
+
     def fault(self, trial):
-        return None if Path(self.control, "mended").exists() else self.faults.get(trial.replicate)
+        return None if self.is_mended() else self.faults.get(trial.replicate)
+
+    def rest(self):
+        if self.pause and not self.is_mended():
+            time.sleep(self.pause)
 
 
 class Tiny(Toy):
@@ -63,8 +70,7 @@ class Tiny(Toy):
 
     def score(self, trial, posterior):
         trace(self.control, "trials", f"{self.mean} {trial.replicate}")
-        if self.pause:
-            time.sleep(self.pause)
+        self.rest()
         noise = trial.rng("noise").normal() + misbehave(self.fault(trial))
         return Result({"value": self.mean + trial.inputs + noise})
 
@@ -90,7 +96,7 @@ class Autoregression:
 
     def record(self, states, rng):
         trace(self.walk.control, "blocks", node())
-        time.sleep(self.walk.pause)
+        self.walk.rest()
         positions = np.array([state["position"] for state in states])
         return {"height": self.walk.mean + self.spread * positions, "luck": rng.random(len(states))}
 

@@ -97,6 +97,7 @@ def test_a_driver_killed_again_and_again_on_either_runner(
             assert driver.poll() is None
             driver.kill()
         command = ["resume", store]
+    (tmp_path / "mended").touch()
     assert cli("resume", store, *here).returncode == 0
     assert_identical(store, unbroken)
     assert [len(level) for level in mlflow_runs(tracking, store).values()] == [1, 2, 6]
@@ -118,6 +119,7 @@ def test_a_killed_actor_and_a_second_driver_and_readers(
         status = json.loads(cli("status", store, "--json").stdout)
         assert 0 < status["done"] < status["planned"] == 6
         assert "height" in cli("results", store).stdout
+        (tmp_path / "mended").touch()
         assert "an actor was lost" in driver.communicate()[1]
     assert driver.returncode == 0
     assert_identical(store, unbroken)
@@ -131,6 +133,7 @@ def test_a_node_joins_and_is_lost(start, tmp_path, unbroken, cluster, tracking):
             wait_until(lambda: node.node_id in {text for _, text in traces(tmp_path, "blocks")})
         finally:
             cluster.remove_node(node, allow_graceful=False)
+        (tmp_path / "mended").touch()
         assert "an actor was lost" in driver.communicate()[1]
     assert driver.returncode == 0
     assert_identical(tmp_path / "store", unbroken)

@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 import paleosweep
 from support.assemblages import write_calibration
 from support.commands import mlflow_server, started
-from support.processes import free_port, wait_until
+from support.processes import free_port, is_listening, wait_until
 from support.sweeps import mlflow_runs, traces, write_sweep
 
 
@@ -68,6 +68,8 @@ def test_a_server_that_is_down_at_the_start_or_dies_is_filled_in(tmp_path, monke
         experiment = wait_until(lambda: client.get_experiment_by_name("toy"))
         wait_until(lambda: len(client.search_runs([experiment.experiment_id])) > 8)
         os.kill(server.pid, signal.SIGTERM)
+        wait_until(lambda: not is_listening(port))
+        (tmp_path / "mended").touch()
         assert "resume` fills in" in driver.communicate()[1]
     assert driver.returncode == 0
 
