@@ -81,16 +81,19 @@ class ModernAnalogues(ClassicalMethod):
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _sums_from(points: Array, row: int, count: int, form: int) -> Array:
+    # Squares are products, since under fastmath the rounding of `**` depends on what Numba
+    # compiled earlier.
     sums, own = np.empty(count), points[row]
     for other in range(count):
         total, size = 0.0, 1e-300
         if form == _SQUARES:
             for taxon in range(len(own)):
-                total += (own[taxon] - points[other, taxon]) ** 2
+                gap = own[taxon] - points[other, taxon]
+                total += gap * gap
         elif form == _CHI:
             for taxon in range(len(own)):
-                both = own[taxon] + points[other, taxon]
-                total += (own[taxon] - points[other, taxon]) ** 2 / max(both, 1e-300)
+                gap = own[taxon] - points[other, taxon]
+                total += gap * gap / max(own[taxon] + points[other, taxon], 1e-300)
         else:
             for taxon in range(len(own)):
                 total += abs(own[taxon] - points[other, taxon])

@@ -85,7 +85,7 @@ def place(frame: Frame, position: Array, root: Array) -> tuple[Array, Array, Arr
             effect[knot] += own * innovations[taxon, knot]
             mean -= frame.leverage[taxon, knot] * effect[knot]
         means[taxon] = mean
-        height += math.log(volume) - mean**2 / (2 * MEAN_VARIANCE)
+        height += math.log(volume) - mean * mean / (2 * MEAN_VARIANCE)
     return means, effects, work, height
 
 
