@@ -96,7 +96,7 @@ def test_slices_equal_dense_conditioning(backend):
         | parameters_at(POSITION + np.array([1, 1, 1, 0, 0, -1, 0, 0]))
         | {"shift": shift, "effects": EFFECTS[:-2]}
     )
-    for _ in range(2100):
+    for _ in range(6100):
         state["field"] = kernel.draw_slices(state, rng)[0]
         draws.append(state["field"].ravel())
     joint = dense_joint(PROBLEM, state, EFFECTS, shift, np.zeros((6, 6)))

@@ -28,7 +28,7 @@ def draw(kind, covariances, records=None, ensemble=ENSEMBLE, dispersion=None, co
     proxies = GaussianProxies.of_one_variable(CELLS, VALUES, ERRORS, records)
     process = ProcessStage(kind, ensemble, covariances, concentration)
     sampler = CollapsedSampler(process, proxies, dispersion)
-    return sample(sampler, np.random.default_rng(7), warmup=100, draws=800 if dispersion else 2500)
+    return sample(sampler, np.random.default_rng(7), warmup=100, draws=2500)
 
 
 def conditional(means, covariance, correlation, nugget=0):

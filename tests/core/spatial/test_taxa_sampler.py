@@ -53,7 +53,7 @@ def likelihood(climates, responses):
     return np.prod(special.expit(logits) ** FOSSILS.present, axis=(1, 2))
 
 
-def draw(kind, coefficients, discrepancy=False, draws=500, **options):
+def draw(kind, coefficients, discrepancy=False, draws=1000, **options):
     dispersion = Dispersion.of(ENSEMBLE, record_correlation=False, discrepancy=discrepancy)
     process, taxa = ProcessStage(kind, ENSEMBLE, COVARIANCES), PresenceLikelihood(FOSSILS, SPACE)
     sampler = TaxaSampler(process, dispersion, taxa, coefficients, **options)
@@ -73,8 +73,7 @@ def test_with_known_responses(kind, discrepancy, temperatures):
     fields, climates, mixings, sets = prior_draws(kind, discrepancy, np.random.default_rng(1))
     weights = likelihood(climates, RESPONSES)
     weights /= weights.sum()
-    draws = 750 if discrepancy else 500
-    posterior = draw(kind, RESPONSES[:, None], discrepancy, draws, temperatures=temperatures)
+    posterior = draw(kind, RESPONSES[:, None], discrepancy, temperatures=temperatures)
     assert_mean(posterior["climate"], weights @ fields)
     assert_mean(
         np.abs(posterior["climate"] - weights @ fields), weights @ np.abs(fields - weights @ fields)

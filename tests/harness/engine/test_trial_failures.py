@@ -43,10 +43,10 @@ def test_failures_are_recorded_grouped_and_retried_only_by_resume(
     assert {run.info.status for level in runs.values() for run in level} == {"FINISHED"}
 
 
-def test_a_trials_own_error_is_not_retried_and_gives_status_1(tmp_path, tracking):
+def test_a_trials_own_error_is_not_retried_and_gives_status_1(tmp_path, cluster, tracking):
     sweep = {"experiment": "toys:Tiny", "control": str(tmp_path), "replicates": 3}
     path = write_sweep(tmp_path, sweep | {"faults": {1: "raise"}})
-    ended = cli("run", path, "--out", tmp_path / "store", "--in-process")
+    ended = cli("run", path, "--out", tmp_path / "store", "--address", cluster.address)
     assert ended.returncode == 1
     assert "1 x ArithmeticError: the toy broke" in ended.stderr
     assert len(traces(tmp_path, "trials")) == 3
