@@ -5,7 +5,7 @@ import numpy as np
 from paleosweep.report.findings import Findings
 from paleosweep.report.ranking import rankings
 from paleosweep.store.store import Store
-from reproduce.tables import Section, beside, paragraphs, points, span, table
+from reproduce.tables import Section, beside, convergence_check, paragraphs, points, span, table
 
 # The CRPS and the cover of 95% intervals: Table 2, in standard deviations, and Table 1.
 POLLEN = {"MVGP": (0.2746, 0.875), "GAM": (0.2828, 0.789), "BUMMER": (0.2895, 0.796)}
@@ -32,7 +32,7 @@ def no_analogue(sweep):
         "CRPS (K)": "{r[crps]:.2f}",
         "95% cover": "{r[coverage_95]:.2f}",
     }
-    return Section(table(rows, columns), {"every chain converges": not rows.unconverged.any()})
+    return Section(table(rows, columns), convergence_check(rows))
 
 
 def transfer_simulation(sweep):
@@ -90,7 +90,7 @@ def _cross_validation(sweep, paper, units):
         "tempered MVGP has at most the paper's CRPS": ours.crps <= paper["MVGP"][0],
         "its intervals cover 91-99%": 0.91 <= ours.coverage_95 <= 0.99,
         "the stack does best": names[best.point_id] == "The stack",
-        "every chain converges": not rows.unconverged.any(),
+        **convergence_check(rows),
     }
     covers = (span(models.coverage_95, ".0%") for models in (published, tempered))
     headline = "{} as published, and {} with `temper: true`".format(*covers)

@@ -1,6 +1,6 @@
 """The space-time model, beside Weitzel (2020)."""
 
-from reproduce.tables import Section, beside, paragraphs, points, table
+from reproduce.tables import Section, beside, convergence_check, paragraphs, points, table
 
 SCORES = {
     "RMSE": "rmse",
@@ -58,7 +58,7 @@ def deglaciation_parameters(sweep):
     }
     checks = {
         "correlations reach further along parallels": (rows.anisotropy < 45).all(),
-        "every chain converges": not rows.unconverged.any(),
+        **convergence_check(rows),
     }
     return Section(table(rows, columns), checks)
 

@@ -1,6 +1,6 @@
 """Spatial reconstruction, beside Weitzel (2020)."""
 
-from reproduce.tables import Section, beside, paragraphs, points, span, table
+from reproduce.tables import Section, beside, convergence_check, paragraphs, points, span, table
 
 # Table 3.3 of the thesis: CRPS in kelvin, and the covers of the 50% and 90% intervals.
 THESIS = {
@@ -19,7 +19,7 @@ def quickstart(sweep):
     text = f"The models' CRPS is {span(rows.crps)} K, and their priors' {span(rows.prior_crps)} K."
     checks = {
         "every model beats its prior": (rows.crps < rows.prior_crps).all(),
-        "every chain converges": not rows.unconverged.any(),
+        **convergence_check(rows),
     }
     return Section(text, checks)
 
@@ -38,7 +38,7 @@ def european_twins(sweep):
             crps <= 1.1 * THESIS[process, "shrinkage"]["crps"]
             for process, crps in zip(shrinkage["model.process"], shrinkage.crps, strict=True)
         ),
-        "every chain converges": not rows.unconverged.any(),
+        **convergence_check(rows),
     }
     headline = f"a CRPS of {span(shrinkage.crps)} K with shrinkage, and {span(glasso.crps)} K"
     return Section(table(rows, columns), checks, f"{headline} with glasso")
@@ -103,7 +103,7 @@ def europe_mid_holocene(sweep):
         "Precipitation (mm a year)": interval("pr", ".0f"),
     }
     rows = points(sweep)
-    return Section(table(rows, columns), {"every chain converges": not rows.unconverged.any()})
+    return Section(table(rows, columns), convergence_check(rows))
 
 
 def glasso_penalty(sweep):

@@ -23,6 +23,10 @@ def points(sweep):
     return pd.DataFrame([row | settings[row["point_id"]] for row in rows])
 
 
+def convergence_check(rows):
+    return {"every chain converges": not rows.unconverged.any()}
+
+
 def table(rows, columns):
     """Markdown. `columns` gives each header a function of a row, or a format for its `r`."""
 
