@@ -26,6 +26,12 @@ class StoredPoint:
     """Case by case, and within a case replicate by replicate."""
     rows: dict[str, list[str]] = field(default_factory=dict)
     """A column whose labels each get a row of their own in the tables."""
+    warnings: list[str] = field(default_factory=list)
+    """What the readers said of its inputs that could change the answer."""
+    remarks: list[str] = field(default_factory=list)
+    """The rest of what they left out or assumed."""
+    corrections: list[str] = field(default_factory=list)
+    """What an earlier release misread in its inputs."""
 
     @property
     def name(self) -> str:

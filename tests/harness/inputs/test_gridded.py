@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from paleocore.geostat.grid import Grid
 from paleosweep import InputError
-from paleosweep.experiments.common.field_inputs import read_members, read_run, require_like_units
+from paleosweep.experiments.common.field_inputs import read_members, read_run
 from paleosweep.experiments.common.field_settings import GriddedSource, MemberSources
+from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.inputs.grids.land import land_share
 from paleosweep.inputs.grids.times import as_years
 

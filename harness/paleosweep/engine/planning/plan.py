@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_info
 
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.protocol.presentation import Headline
@@ -59,7 +60,8 @@ def make_plan(sweep: Sweep, find_experiment: Callable[[str], type[Experiment]]) 
     """Check every point, read the inputs, and give each trial its id.
 
     A point's id hashes the experiment's name, its revisions and its settings, with the sampler's if
-    it has chains. A trial's id hashes that, its case and its replicate. Raises `InputError`.
+    it has chains, and with whatever an earlier release misread in its inputs. A trial's id hashes
+    that, its case and its replicate. Raises `InputError`.
     """
     try:
         return _Planner(sweep, find_experiment).plan()
@@ -76,7 +78,7 @@ class _Planner:
             Header, {k: document[k] for k in Header.model_fields if k in document}
         )
         self._kind = find_experiment(self._header.experiment)
-        self._inputs: dict[str, Any] = {}
+        self._inputs: dict[str, tuple[Any, notes.Notes]] = {}
         self._trial_count = 0
 
     def plan(self) -> Plan:
@@ -110,8 +112,9 @@ class _Planner:
     def _point(self, varied: dict[str, Any], experiment: Experiment, sampler: Sampler) -> Point:
         inputs_key = digest(experiment.input_settings())
         if inputs_key not in self._inputs:
-            self._inputs[inputs_key] = experiment.load()
-        inputs = self._inputs[inputs_key]
+            with notes.collected() as said:
+                self._inputs[inputs_key] = experiment.load(), said
+        inputs, said = self._inputs[inputs_key]
         cases = _checked_cases(experiment, inputs)
         self._trial_count += len(cases) * self._header.replicates
         if self._trial_count > MOST_TRIALS:
@@ -122,8 +125,9 @@ class _Planner:
         has_chains = experiment.layout(inputs, cases[0]) is not None
         name = self._header.experiment
         settings = experiment.described()
-        entries = raised_revisions(experiment)
-        revision = (experiment.revision, entries) if entries else experiment.revision
+        corrections = sorted(said.corrections)
+        raised = raised_revisions(experiment) | dict.fromkeys(corrections, 1)
+        revision = (experiment.revision, raised) if raised else experiment.revision
         method = digest(name, revision, experiment, sampler if has_chains else None)
         if has_chains:
             settings |= {f"sampler.{k}": getattr(sampler, k) for k in ("chains", "warmup", "thin")}
@@ -138,6 +142,9 @@ class _Planner:
                 digest(method, case, replicate) for case in cases for replicate in replicates
             ],
             rows={column: list(labels) for column, labels in experiment.rows(inputs).items()},
+            warnings=list(dict.fromkeys(said.warnings)),
+            remarks=list(dict.fromkeys(said.remarks)),
+            corrections=corrections,
         )
         return Point(stored, experiment, sampler, inputs)
 

@@ -103,6 +103,8 @@ class Experiment(Settings):
 
     revision: ClassVar[int] = 0
     """Raise it when a wrong result is corrected, and stored trials will not be reused."""
+    pool_revision: ClassVar[int] = 0
+    """Raise it when only `pool` is corrected, and the stored trials are pooled anew."""
 
     seed: NonNegativeInt = 0
 

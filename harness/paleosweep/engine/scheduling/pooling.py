@@ -21,7 +21,7 @@ _PAUSE_PER_SECOND_SPENT = 100
 class Pooling:
     """Pools a point again when it has new trials, after a pause unless they are its last.
 
-    A pooled row's `basis` is the hash of the trials and draws that it was pooled from.
+    A pooled row's `basis` hashes the trials and draws that it was pooled from, and any revision.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Pooling:
         if not (done := self._done(point)):
             return None
         self._running.add(point.id)
-        basis = _basis(done)
+        basis = _basis(point, done)
         # Each basis has a key of its own, so that a reader never meets a half-written tree.
         task = pool_task(point.stored, done, f"points/{point.id}.{basis[:8]}.zarr")
         known = {"id": point.id, "basis": basis, "trials": len(done)}
@@ -85,7 +85,7 @@ class Pooling:
             and sum(self._files.sizes(pooled["outputs"]).values()) != pooled["bytes"]
         ):
             return True
-        return bool(done) and ("error" in pooled or pooled.get("basis") != _basis(done))
+        return bool(done) and ("error" in pooled or pooled.get("basis") != _basis(point, done))
 
 
 def finished_records(point: StoredPoint, plan: StoredPlan, ledger: Ledger) -> dict[int, Record]:
@@ -100,5 +100,7 @@ def pool_task(point: StoredPoint, done: dict[int, Record], key: str) -> PoolTask
     return PoolTask(trials, key)
 
 
-def _basis(done: dict[int, Record]) -> str:
-    return digest([(record["id"], record.get("draws")) for record in done.values()])
+def _basis(point: Point, done: dict[int, Record]) -> str:
+    trials = [(record["id"], record.get("draws")) for record in done.values()]
+    revision = point.experiment.pool_revision
+    return digest(trials, revision) if revision else digest(trials)

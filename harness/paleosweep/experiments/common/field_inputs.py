@@ -10,20 +10,16 @@ from paleocore.geostat.grid import Grid
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_settings import (
     GriddedSource,
-    Mask,
     MemberSources,
     SiteTable,
 )
 from paleosweep.experiments.common.sites import locate_sites
 from paleosweep.inputs.grids.ensembles import EnsembleReader, MemberFields
 from paleosweep.inputs.grids.gridded import open_gridded
-from paleosweep.inputs.grids.land import land_share
-from paleosweep.inputs.grids.series import read_series, run_years
+from paleosweep.inputs.grids.series import read_series
 from paleosweep.inputs.tables.reading import read_table
 
 logger = logging.getLogger(__name__)
-
-_LEAST_LAND = 0.25
 
 
 def grid_coords(grid: Grid) -> dict[str, Any]:
@@ -77,52 +73,11 @@ def read_run(settings: GriddedSource, grid: Grid, edges: Array, key: str) -> tup
     return values, units
 
 
-def read_mask(settings: Mask, grid: Grid, years: Array) -> Array:
-    """The cells (time, lat, lon) that are kept. A mask through time applies at its nearest time."""
-    kept = np.ones((len(years), *grid.shape), bool)
-    if settings.land:
-        kept &= land_share(grid) >= _LEAST_LAND
-    if settings.source:
-        with open_gridded(settings.source, settings.variable, "data.mask") as file:
-            if file.field.ndim == 2:
-                return kept & (file.regridded(file.load(file.field), grid) >= 0.5)
-            own = run_years(file, settings.time_units)
-            nearest = np.array([np.abs(own - year).argmin() for year in years])
-            for time in np.unique(nearest):
-                kept[nearest == time] &= file.regridded(file.load(file.field[time]), grid) >= 0.5
-    return kept
-
-
 def read_site_cells(settings: SiteTable, grid: Grid, key: str) -> Array:
     """The cell of each site that lies in the domain."""
     table = read_table(settings.source)
     cells = locate_sites(table, *table.coordinates(settings.lat, settings.lon, key), grid, key)
     return cells[cells >= 0]
-
-
-def require_like_units(values: Array, expected: Array, noise: float, key: str) -> None:
-    """Kelvin against Celsius, or absolute values against anomalies, puts all values far off.
-
-    `noise` is the variance that errors and the ensemble's spread explain.
-    """
-    misfits = values - expected
-    if abs(np.median(misfits)) > 20 * np.sqrt(noise + misfits.var()):
-        cause = "bring them to the same units with scale and offset"
-    elif _only_one_is_absolute(values, expected, noise):
-        cause = "one seems to hold anomalies, and the other not; see reference_run"
-    else:
-        return
-    raise InputError(
-        f"{key}: the values lie near {np.median(values):.4g}, and the ensemble near "
-        f"{np.median(expected):.4g}; {cause}"
-    )
-
-
-def _only_one_is_absolute(values: Array, expected: Array, noise: float) -> bool:
-    """The misfit is then the climate itself: far beyond the noise, and as large as one side."""
-    sizes = sorted(float(np.median(np.abs(side))) for side in (values, expected))
-    misfit = np.median(np.abs(values - expected))
-    return bool(sizes[1] > 5 * sizes[0] and misfit > 4 * np.sqrt(noise) and len(values) >= 10)
 
 
 def _describe(key: str, values: Array, what: str, units: str) -> None:

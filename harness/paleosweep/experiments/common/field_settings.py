@@ -92,14 +92,3 @@ class SiteTable(Settings):
     source: Source
     lat: str | None = None
     lon: str | None = None
-
-
-class Mask(Settings):
-    """Cells that are neither observed nor scored."""
-
-    land: bool = False
-    """Keep only the cells that are at least a quarter land today."""
-    source: Source | None = None
-    """A field, fixed or through time, that is at least one half where a cell is kept."""
-    variable: str | None = None
-    time_units: str | None = None

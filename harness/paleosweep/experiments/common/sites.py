@@ -7,6 +7,7 @@ import numpy as np
 
 from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.tables.table import Table
 
@@ -23,7 +24,7 @@ def locate_sites(table: Table, lat: Array, lon: Array, grid: Grid, key: str) -> 
             "domain, or check that lat and lon are not swapped"
         )
     if (cells < 0).any():
-        logger.info(
+        notes.remark(
             "%s: %d of its %d rows lie in the domain, and %d outside",
             *(table.name, (cells >= 0).sum(), len(cells), (cells < 0).sum()),
         )
@@ -51,7 +52,5 @@ def usable_rows(table: Table, left_out: Mapping[str, Array], key: str) -> Array:
     for reason, rows in left_out.items():
         if rows.any():
             message = "%s: %d rows %s and are left out, the first row %d"
-            logger.warning(
-                message, table.name, rows.sum(), reason, table.cells.index[rows.argmax()]
-            )
+            notes.warn(message, table.name, rows.sum(), reason, table.cells.index[rows.argmax()])
     return usable

@@ -1,6 +1,5 @@
 """`field-comparison`: the field test on a user's own reconstructions."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Annotated, Any, Self
@@ -8,6 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     Experiment,
@@ -18,9 +18,10 @@ from paleosweep.engine.protocol.experiment import (
 )
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_inputs import read_mask, read_run
-from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Mask
+from paleosweep.experiments.common.field_inputs import read_run
+from paleosweep.experiments.common.field_settings import Domain, GriddedSource
 from paleosweep.experiments.common.figures import first_replicate
+from paleosweep.experiments.common.masks import Mask, read_mask
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
 from paleosweep.experiments.common.sites import locate_sites, require_rows
 from paleosweep.experiments.regression.figures import p_values_by_region
@@ -36,8 +37,6 @@ from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
-
-logger = logging.getLogger(__name__)
 
 _LEAST_YEARS = 10
 
@@ -105,7 +104,7 @@ class FieldComparison(Experiment):
             under = base.reshape(len(years), -1)[:, grid.locate(found.lat, found.lon)]
             kept = np.isfinite(values := found.values - under).all(axis=0)
             if gaps := (~kept & np.isfinite(under).all(axis=0)).sum():
-                logger.warning("%s: %d sites lack a year and are left out", key, gaps)
+                notes.warn("%s: %d sites lack a year and are left out", key, gaps)
             if not kept.any():
                 raise InputError(f"{key}: no site has every year; shorten data.years")
             fields[name] = Series(values[:, kept], found.lat[kept], found.lon[kept])

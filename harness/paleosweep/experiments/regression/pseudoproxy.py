@@ -1,6 +1,5 @@
 """`regression-pseudoproxy`: every method reconstructs one run from the same pseudoproxies."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -16,6 +15,7 @@ from paleocore.geostat.sites import Sites
 from paleocore.regression.problem import RegressionProblem
 from paleocore.regression.skill import area_weighted, skill
 from paleocore.simulate.millennium import add_noise, simulate_millennium
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     Experiment,
@@ -29,11 +29,11 @@ from paleosweep.engine.protocol.presentation import Headline, Picture, PointResu
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import (
     grid_coords,
-    read_mask,
     read_run,
     read_site_cells,
     sample_counts,
 )
+from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
 from paleosweep.experiments.regression.figures import (
     efficiency_maps,
@@ -50,8 +50,6 @@ from paleosweep.experiments.regression.regional_comparison import (
 )
 from paleosweep.experiments.regression.years import Period, check_size, year_numbers
 from paleosweep.store.plans import Case
-
-logger = logging.getLogger(__name__)
 
 _LEAST_YEARS = 20
 _FADES = 10  # the steps in which an incomplete network thins out
@@ -130,7 +128,7 @@ class RegressionPseudoproxy(Experiment):
             cells = np.flatnonzero(kept & (np.ptp(values, axis=0) > 0))
             field = values[:, cells]
             if left_out := kept.sum() - len(cells):
-                logger.warning("data.truth: %d cells have gaps or never vary; left out", left_out)
+                notes.warn("data.truth: %d cells have gaps or never vary; left out", left_out)
         if len(cells) < 2:
             raise InputError("data.mask: it leaves no field; change the mask or the domain")
         return _Run(grid, cells, field, units, self._given_sites(grid, cells))
@@ -243,5 +241,5 @@ class RegressionPseudoproxy(Experiment):
         if not (usable := np.isin(found, cells)).any():
             raise InputError("data.sites: all lie in masked cells; change the mask")
         if not usable.all():
-            logger.warning("data.sites: %d lie in masked cells and are left out", (~usable).sum())
+            notes.warn("data.sites: %d lie in masked cells and are left out", (~usable).sum())
         return np.searchsorted(cells, found[usable])

@@ -4,7 +4,8 @@ from typing import Self
 
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
-from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Mask, SiteTable
+from paleosweep.experiments.common.field_settings import Domain, GriddedSource, SiteTable
+from paleosweep.experiments.common.masks import Mask
 from paleosweep.settings.base import Settings
 
 

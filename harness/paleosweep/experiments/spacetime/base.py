@@ -16,7 +16,8 @@ from paleocore.spacetime.surrogate import fit_surrogate
 from paleosweep.engine.protocol.experiment import Draws, Experiment, SharedStep, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_inputs import grid_coords, read_mask
+from paleosweep.experiments.common.field_inputs import grid_coords
+from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Model
 from paleosweep.store.plans import Case
 

@@ -1,6 +1,5 @@
 """`spacetime-pseudoproxy`: a transient run plays the truth, seen through a growing network."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -15,6 +14,7 @@ from paleocore.simulate.deglaciation import growing_network, normal_time_probabi
 from paleocore.spacetime.evolution import KnownField
 from paleocore.spacetime.model import End, Problem, Samples, Walk
 from paleocore.validation.scores import score_draws, score_interval, summarise
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     FinishedTrial,
@@ -42,8 +42,6 @@ from paleosweep.experiments.spacetime.settings import MaskedExtent, Truth, Uncer
 from paleosweep.experiments.spacetime.truth import read_truth
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
-
-logger = logging.getLogger(__name__)
 
 
 class FirstEnd(Uncertainty):
@@ -109,7 +107,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         if data.sites:
             sites = np.unique(read_site_cells(data.sites, stage.grid, "data.sites"))
             sites = sites[stage.view.present.any(axis=0).ravel()[sites]]
-            logger.info("data.sites: they lie in %d cells that are not always masked", len(sites))
+            notes.remark("data.sites: they lie in %d cells that are not always masked", len(sites))
         return _Inputs(stage, truth, sites)
 
     def cases(self, inputs: _Inputs) -> list[Case]:

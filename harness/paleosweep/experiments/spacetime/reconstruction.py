@@ -14,13 +14,10 @@ from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, 
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.engine.protocol.slabs import slabs
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_inputs import (
-    read_members,
-    require_like_units,
-    sample_counts,
-)
+from paleosweep.experiments.common.field_inputs import read_members, sample_counts
 from paleosweep.experiments.common.field_settings import MemberSources
 from paleosweep.experiments.common.figures import first_replicate
+from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
 from paleosweep.experiments.spacetime.base import (
     SpacetimeExperiment,

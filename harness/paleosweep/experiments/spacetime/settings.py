@@ -8,7 +8,8 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 from paleocore.arrays import Array
 from paleocore.geostat.matern import PADDING
 from paleocore.spacetime.model import End
-from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Mask, Name
+from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Name
+from paleosweep.experiments.common.masks import Mask
 from paleosweep.inputs.grids.times import PRESENT
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings

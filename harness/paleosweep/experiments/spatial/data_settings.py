@@ -16,6 +16,7 @@ from paleosweep.experiments.common.field_settings import (
     Domain,
     MemberSources,
 )
+from paleosweep.experiments.common.masks import Mask
 from paleosweep.experiments.taxa.settings import TaxaData
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
@@ -98,6 +99,7 @@ class FieldData(VariableData):
     """The keys of one variable, or `variables` with those keys for each."""
 
     domain: Domain
+    mask: Mask = Mask()
     variables: dict[VariableName, VariableData] | None = Field(None, min_length=1)
     error_correlation: float | str = 0.0
     """Between the variables of one sample: a number, or for two variables a column."""

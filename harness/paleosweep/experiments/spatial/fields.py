@@ -1,6 +1,5 @@
 """The ensemble on the domain's grid, and the names, units and shapes of what is reconstructed."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,14 +10,13 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.simulate.ensembles import simulate_ensemble
 from paleocore.spatial.ensemble import Ensemble
+from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import grid_coords, read_members
 from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData, VariableData
 from paleosweep.inputs.grids.ensembles import MemberFields
 from paleosweep.inputs.grids.gridded import read_field
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -121,9 +119,7 @@ def _member_fields(settings: EnsembleSettings, grid: Grid, key: str) -> MemberFi
     if not np.ptp(found.values[:, complete], axis=0).any():
         raise InputError(f"{key}: all members are the same, so there is no spread to work with")
     if not complete.all():
-        logger.warning(
-            "%s: %d cells lack a member's value and are left out", key, (~complete).sum()
-        )
+        notes.warn("%s: %d cells lack a member's value and are left out", key, (~complete).sum())
     return found
 
 

@@ -7,7 +7,7 @@ from paleocore.arrays import Array
 from paleocore.spatial.proxies import GaussianProxies
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_inputs import require_like_units
+from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.experiments.common.sites import locate_sites, require_rows, usable_rows
 from paleosweep.experiments.spatial.data_settings import FieldData, ProxySettings, SimulatedNetwork
 from paleosweep.experiments.spatial.fields import Fields, data_key

@@ -1,6 +1,5 @@
 """The modern calibration set, and the shared steps that draw each taxon's response from it."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,6 +11,7 @@ from paleocore.arrays import Array
 from paleocore.mcmc.convergence import sample_until_converged
 from paleocore.transfer.logistic import LogisticSampler
 from paleocore.transfer.responses import ClimateSpace
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
@@ -23,8 +23,6 @@ from paleosweep.inputs.tables.assemblages import (
     sample_ids,
 )
 from paleosweep.inputs.tables.reading import read_table
-
-logger = logging.getLogger(__name__)
 
 _KEPT_DRAWS = 1000
 
@@ -112,7 +110,7 @@ def read_calibration(data: TaxaData, columns: Sequence[str], key: str) -> Calibr
     if known.sum() < 2 or not np.ptp(climate[known], axis=0).all():
         raise InputError(f"{place}: each variable must vary among the samples of {climates.name}")
     if not known.all():
-        logger.warning("%s: %d samples lack a climate and are left out", table.name, (~known).sum())
+        notes.warn("%s: %d samples lack a climate and are left out", table.name, (~known).sum())
     if data.seasons not in (None, Seasons()) and set(vars(data.seasons).values()) != set(columns):
         raise InputError(f"{key}.seasons: name the two variables, {' and '.join(columns)}")
     whole = Calibration(list(columns), assemblages.taxa, ids, climate, present, data.seasons)
@@ -145,7 +143,7 @@ def read_fossils(data: TaxaData, calibration: Calibration, key: str) -> tuple[As
     if ignored := [
         name for name in fossils.taxa if found[name.lower()].any() and name.lower() not in used
     ]:
-        logger.warning(
+        notes.warn(
             "%s: ignored, as rare or absent in the calibration set: %s",
             fossils.table.name,
             ", ".join(ignored),

@@ -8,6 +8,7 @@ import numpy as np
 
 from paleocore.arrays import Array
 from paleocore.transfer.classical import proportions
+from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.transfer.data_settings import AssemblageTable, Preparation
 from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages
@@ -84,13 +85,13 @@ def matched(found: Assemblages, taxa: Sequence[str], key: str) -> tuple[Array, A
     others = (targets < 0) & found.amounts.any(axis=0)
     report(found.table, "taxa that the calibration lacks", np.array(found.taxa)[others].tolist())
     if absent := [name for k, name in enumerate(taxa) if k not in targets]:
-        logger.info("%s: no column, so taken as absent: %s", found.table.name, _listed(absent))
+        notes.remark("%s: no column, so taken as absent: %s", found.table.name, _listed(absent))
     return found.amounts @ (targets[:, None] == np.arange(len(taxa))), found.amounts[:, others]
 
 
 def report(table: Table, what: str, names: Sequence[str]) -> None:
     if names:
-        logger.warning("%s: left out %d %s: %s", table.name, len(names), what, _listed(names))
+        notes.warn("%s: left out %d %s: %s", table.name, len(names), what, _listed(names))
 
 
 def _listed(names: Sequence[str]) -> str:

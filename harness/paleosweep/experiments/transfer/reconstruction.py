@@ -1,6 +1,5 @@
 """`transfer-reconstruction`: the environment along a fossil core."""
 
-import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pydantic import model_validator
 
 from paleocore.arrays import Array, ratio
 from paleocore.transfer.analogues import ModernAnalogues
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     FinishedTrial,
@@ -34,8 +34,6 @@ from paleosweep.inputs.tables.assemblages import sample_ids
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table
 from paleosweep.store.plans import Case
-
-logger = logging.getLogger(__name__)
 
 
 class CoreData(CalibrationData):
@@ -77,7 +75,7 @@ class TransferReconstruction(TransferExperiment):
             raise InputError(f"{key}: no sample of {table.name} holds a taxon of the calibration")
         if not filled.all():
             first = table.place(int(filled.argmin()))
-            logger.warning("%s: no known taxon, so no value; %d such rows", first, (~filled).sum())
+            notes.warn("%s: no known taxon, so no value; %d such rows", first, (~filled).sum())
         fossils = Samples(ids, amounts, np.full(len(ids), np.nan), found.are_counts, table.name)
         positions = {name: table.numbers(column, key) for name, column in columns.items()}
         return _Core(study, fossils, positions, unknown)

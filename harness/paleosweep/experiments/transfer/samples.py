@@ -1,6 +1,5 @@
 """Reading a calibration set, and its test set."""
 
-import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from paleocore.arrays import Array
 from paleocore.geostat.sites import Sites
 from paleocore.transfer.counts.methods import SHOWN_POINTS
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.experiments.transfer.data_settings import (
     CalibrationData,
@@ -28,8 +28,6 @@ from paleosweep.inputs.tables.assemblages import Assemblages, join_rows, sample_
 from paleosweep.inputs.tables.filters import matching_rows, table_with_column
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table, bare_name
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -160,7 +158,7 @@ def _read_set(
     if not len(wanted):
         raise InputError(f"{key}.where: no row of {whole.name} meets it")
     if len(wanted) < len(whole):
-        logger.info("%s: %s uses %d of %d rows", whole.name, key, len(wanted), len(whole))
+        notes.remark("%s: %s uses %d of %d rows", whole.name, key, len(wanted), len(whole))
     tables = [table.rows(wanted) for table in tables]
     ids = np.array(sample_ids(tables[0], settings.id, f"{key}.assemblages"))
     rows = _Rows(tables, ids, tables[1].numbers(column, f"{key}.environment.column"))

@@ -17,7 +17,6 @@ from paleocore.geostat.grid import Grid, regrid
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.catalog import catalog_entry
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
-from paleosweep.inputs.grids.times import as_years
 from paleosweep.inputs.registry import GRID_FORMATS, entry_for
 from paleosweep.settings.context import SourceFile
 
@@ -67,28 +66,6 @@ class Gridded:
         found = ", ".join(map(str, self.field.dims))
         place = f"{self.key}: {self.field.name} in {self.source.name}"
         return InputError(f"{place} has the dimensions {found}; {advice}")
-
-    def years(self, units: str | None = None) -> Array:
-        """The times (time,) in calendar years. `units` replaces the file's own.
-
-        A time with bounds lies at their middle, since some models stamp a mean at its end.
-        """
-        axis = self.dataset[self.time_dim]
-        values = axis.to_numpy()
-        bounds = self.dataset.get(axis.attrs.get("bounds"))
-        if bounds is not None and bounds.shape == (len(values), 2):
-            values = bounds.to_numpy().mean(axis=1)
-        own = str(axis.attrs.get("units", ""))
-        if str(axis.name).lower() in ("age", "year", "years") and " since " not in own:
-            # Plain years count back from the present on an axis named age, and else forwards.
-            own = (own and f"{own} BP") if str(axis.name).lower() == "age" else own or "yr CE"
-        try:
-            return as_years(values, units or own, str(axis.attrs.get("calendar", "standard")))
-        except (ValueError, OverflowError) as error:
-            raise InputError(
-                f"{self.key}: the axis '{axis.name}' of {self.source.name} cannot be read, as "
-                f"{error}; set time_units to 'ka BP', 'yr BP', 'yr CE' or 'days since ...'"
-            ) from None
 
     def load(self, part: xr.DataArray) -> Array:
         """A part of `field`, with NaN where it is masked."""

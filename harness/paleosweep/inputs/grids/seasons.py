@@ -1,17 +1,16 @@
 """From a run's times to one field: its mean, or its warmest or coldest month."""
 
-import logging
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from paleocore.arrays import Array, row_chunks
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.gridded import Gridded
+from paleosweep.inputs.grids.time_axis import axis_years
 from paleosweep.inputs.grids.times import months_of
-
-logger = logging.getLogger(__name__)
 
 Statistic = Literal["annual-mean", "warmest-month", "coldest-month"]
 
@@ -53,7 +52,7 @@ def over_time(
     if not starts:
         raise InputError(f"{place} holds no whole year; give more months")
     if left_out := len(months) - 12 * len(starts):
-        logger.info("%s: %d months outside whole years are left out", file.source.name, left_out)
+        notes.remark("%s: %d months outside whole years are left out", file.source.name, left_out)
     has_equal_months = file.dataset[dim].attrs.get("calendar") == "360_day"
     days = np.ones(12) if has_equal_months else _DAYS_IN_MONTH[months[first : first + 12]]
     total = np.zeros(())
@@ -78,7 +77,7 @@ def _months(file: Gridded, time_units: str | None) -> Array | None:
         and axis.to_numpy().tolist() in ([*range(12)], [*range(1, 13)])
     ):
         return np.arange(12)
-    years = file.years(time_units)
+    years = axis_years(file, time_units)
     months_apart = 12 * np.diff(years)
     if np.all(np.abs(months_apart - 1) < 0.25):
         return (months_of(years[:1]) + np.arange(len(years))) % 12

@@ -1,17 +1,15 @@
 """A gridded run through time, averaged over steps."""
 
-import logging
-
 import numpy as np
 from scipy import sparse
 
 from paleocore.arrays import Array, ratio, row_chunks
 from paleocore.geostat.grid import Grid
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.gridded import Gridded
+from paleosweep.inputs.grids.time_axis import axis_years
 from paleosweep.inputs.grids.times import PRESENT
-
-logger = logging.getLogger(__name__)
 
 _EDGE_TOLERANCE = 1e-6  # years, so that a time on an edge falls in the later step despite rounding
 
@@ -20,7 +18,7 @@ def run_years(file: Gridded, time_units: str | None) -> Array:
     """The times (time,) in calendar years, of a file that must be (time, lat, lon)."""
     if file.time_dim is None or file.other_dims:
         raise file.wrong_dimensions("it needs time, latitude and longitude alone")
-    return file.years(time_units)
+    return axis_years(file, time_units)
 
 
 def read_series(file: Gridded, time_units: str | None, grid: Grid, edges: Array) -> Array:
@@ -43,9 +41,7 @@ def read_series(file: Gridded, time_units: str | None, grid: Grid, edges: Array)
         )
     if sizes.min() < 0.9 * np.median(sizes) and sizes.min() < np.median(sizes) - 1:
         message = "%s: the step from %s has only %d times, where most have %d"
-        logger.warning(
-            message, name, describe_year(edges[sizes.argmin()]), sizes.min(), sizes.max()
-        )
+        notes.warn(message, name, describe_year(edges[sizes.argmin()]), sizes.min(), sizes.max())
     sums = np.zeros((count, grid.size))
     for chunk in row_chunks(len(inside), len(file.lat) * len(file.lon) // 16):
         values = file.load(file.field.isel({file.time_dim: inside[chunk]}))

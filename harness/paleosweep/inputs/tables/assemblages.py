@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocore.arrays import Array
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
 from paleosweep.inputs.tables.cells import INDEX
@@ -58,7 +59,7 @@ def read_assemblages(
             f"be negative, so mend it, or leave the column out with {key}.taxa"
         )
     if empty := int(np.isnan(amounts).sum()):
-        logger.warning("%s: %d empty amounts are taken as zero", table.name, empty)
+        notes.warn("%s: %d empty amounts are taken as zero", table.name, empty)
     sums = np.nansum(amounts, axis=1)
     logger.debug(
         "%s: %d samples, with sums from %g to %g, of %d taxa: %s",
@@ -111,7 +112,7 @@ def _numeric_columns(table: Table, others: Collection[str], key: str) -> list[st
         if name and name.lower() not in known and bare_name(name) not in LAT_NAMES + LON_NAMES
     ]
     if "" in table.columns:
-        logger.warning(
+        notes.warn(
             "%s: %d columns have no name, and are left out", table.name, table.columns.count("")
         )
     names = [name for name in candidates if table.holds_numbers(table.column(name, key))]
@@ -126,7 +127,7 @@ def _numeric_columns(table: Table, others: Collection[str], key: str) -> list[st
     if not names:
         raise InputError(f"{key}: {table.name} has no numeric columns to take as taxa")
     if texts := [name for name in candidates if name not in names]:
-        logger.info("%s: not numeric, so not taxa: %s", table.name, ", ".join(texts))
+        notes.remark("%s: not numeric, so not taxa: %s", table.name, ", ".join(texts))
     return names
 
 

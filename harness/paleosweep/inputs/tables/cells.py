@@ -1,16 +1,15 @@
 """Rows of text cells, from whatever file: where their header and their data lie."""
 
-import logging
 import re
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from paleosweep import notes
 from paleosweep.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-logger = logging.getLogger(__name__)
 
 MISSING = ("", "na", "nan", "n/a", "null", "#n/a")
 NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -52,7 +51,7 @@ def below_header(
     number = header_row or _header_row(rows)
     above = [key for key in rows if key < number]
     if above:
-        logger.info("%s: the header is row %d, and what is above it is left out", name, number)
+        notes.remark("%s: the header is row %d, and what is above it is left out", name, number)
     if number not in rows or len(rows) < len(above) + 2:
         raise InputError(f"{name} has no rows of data below its header")
     header = [rows.pop(key) for key in [*above, number]][-1]
@@ -63,11 +62,11 @@ def below_header(
         )
     second, *later = islice(rows, SAMPLED_ROWS)
     if _is_second_header(rows[second], [rows[key] for key in later]):
-        logger.warning("%s: row %d has no numbers, and is left out as a header", name, second)
+        notes.warn("%s: row %d has no numbers, and is left out as a header", name, second)
         del rows[second]
     last = max(rows)
     if len(rows) > 1 and _SUMMARY.fullmatch(next(filter(None, rows[last]), "")):
-        logger.warning("%s: row %d is a summary, and is left out", name, last)
+        notes.warn("%s: row %d is a summary, and is left out", name, last)
         del rows[last]
     if may_lack_index and all(len(row) == len(header) + 1 for row in rows.values()):
         header = ["", *header] if any(row[-1] for row in rows.values()) else header

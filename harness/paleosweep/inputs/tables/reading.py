@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.registry import TABLE_FORMATS, entry_for
 from paleosweep.inputs.sources import check_table_size
@@ -33,7 +34,7 @@ def read_table(source: SourceFile, holds_taxa: bool = False) -> Table:
         kept = np.isin(table.texts(column, "source.keep"), texts)
         if not kept.any():
             raise InputError(f"source.keep: no row of {table.name} has {column} {texts[:1]}")
-        logger.info("%s: %s keeps %d of %d rows", table.name, column, kept.sum(), len(kept))
+        notes.remark("%s: %s keeps %d of %d rows", table.name, column, kept.sum(), len(kept))
         table = table.rows(kept)
     return as_samples_in_rows(table, given) if holds_taxa or given.layout else table
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from paleocore.arrays import Array
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.tables.cells import check_cells, suggest_key
 from paleosweep.inputs.tables.table import Table
@@ -50,7 +51,7 @@ def _transposed(table: Table, given: TableFormat) -> Table:
     if "group" in map(str.lower, table.columns):
         groups = table.texts("group", "source")
         taxa = [name for name, group in zip(labels, groups, strict=True) if group]
-        logger.info(
+        notes.remark(
             "%s: the taxa are in the groups %s", table.name, ", ".join(sorted(set(groups) - {""}))
         )
     logger.debug("%s: taxa are in rows, and %d samples in columns", table.name, len(samples))
@@ -87,7 +88,7 @@ def _pivoted(table: Table, given: TableFormat) -> Table:
     others = [k for k, name in enumerate(table.columns) if name not in (taxon, count)]
     kept = [k for k in others if is_constant_within_samples(table.texts_at(k))]
     if varying := [table.columns[k] for k in others if k not in kept]:
-        logger.info(
+        notes.remark(
             "%s: left out, as they vary within a sample: %s", table.name, ", ".join(varying)
         )
     described = table.cells.iloc[first_rows, kept]

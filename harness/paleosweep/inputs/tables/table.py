@@ -4,7 +4,7 @@ import logging
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -26,12 +26,24 @@ def bare_name(column: str) -> str:
 
 
 @dataclass(frozen=True)
+class Chronology:
+    """The columns of a table that hold one age model's ages, and any bounds on them."""
+
+    age: str
+    older: str | None = None
+    younger: str | None = None
+
+
+@dataclass(frozen=True)
 class Table:
     """Named columns, with `name` as messages call the table.
 
     The index of `cells` is each row's number in the file, as an editor shows it. If the table was
-    transposed, that is a column's number, and `line` is "column". A reshaped table may know which
-    of its columns are `taxa`. In every method, `key` is the sweep's key that an error should name.
+    transposed, that is a column's number, and `line` is "column". In every method, `key` is the
+    sweep's key that an error should name.
+
+    A file's layout may say more of the columns: which are `taxa`, which holds each sample's own
+    `label` or its `depth`, their `units`, and the `chronologies` by name, with the default first.
     """
 
     name: str
@@ -39,6 +51,10 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     line: str = "row"
     taxa: list[str] | None = None
+    label: str | None = None
+    depth: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    chronologies: Mapping[str, Chronology] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cells)

@@ -12,6 +12,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.entry import TableContents, TableEntry
 from paleosweep.inputs.tables.cells import NUMBER, SAMPLED_ROWS, Rows, below_header, suggest_key
@@ -81,7 +82,7 @@ def _decode(content: bytes, encoding: str | None, name: str) -> str:
     except UnicodeDecodeError as error:
         row = content.count(b"\n", 0, error.start) + 1
     if not encoding and not _NOT_WINDOWS_1252.search(content):
-        logger.info("%s is read as Windows-1252; if not, %s", name, suggest_key("encoding: NAME"))
+        notes.remark("%s is read as Windows-1252; if not, %s", name, suggest_key("encoding: NAME"))
         return content.decode("cp1252")
     raise InputError(
         f"{name}, row {row}: this is not {encoding or 'UTF-8 or Windows-1252'}; save it as "
