@@ -174,6 +174,13 @@ def _warn_of_changes(before: StoredPlan | None, now: StoredPlan) -> None:
     for name, source in now.inputs.items():
         if before.inputs.get(name, source)["sha256"] != source["sha256"]:
             logger.warning("%s has changed, so its trials run anew; the old ones are kept", name)
+    corrected = {what for point in now.points for what in point.corrections}
+    corrected -= {what for point in before.points for what in point.corrections}
+    if corrected and before.inputs == now.inputs and before.document == now.document:
+        logger.warning(
+            "an earlier release misread %s, so those trials run anew; do not use the old results",
+            " and ".join(sorted(corrected)),
+        )
     changes = [
         f"{name} {before.environment[name]} is now {version}"
         for name, version in now.environment.items()

@@ -74,6 +74,15 @@ class StoredPlan:
             first.setdefault(point.id, point)
         return list(first.values())
 
+    def said(self, kind: Literal["warnings", "remarks"]) -> dict[str, list[str]]:
+        """Each of the readers' messages once, with the points that it is about unless all are."""
+        points = self.distinct_points()
+        found: dict[str, list[str]] = {}
+        for point in points:
+            for message in getattr(point, kind):
+                found.setdefault(message, []).append(point.name)
+        return {text: names if len(names) < len(points) else [] for text, names in found.items()}
+
     def varied(self) -> list[str]:
         return list(dict.fromkeys(key for p in self.points for key in p.labels | p.rows))
 

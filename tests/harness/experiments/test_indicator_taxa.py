@@ -52,7 +52,7 @@ def field_sweep(folder, taxa, experiment):
 def test_local_reconstructions_lie_between_the_optima_of_their_taxa(run, taxa, caplog):
     with caplog.at_level(logging.WARNING):
         results = run({"experiment": "local-reconstruction", "data": {"taxa": taxa}})
-    assert "ignored, as rare or absent in the calibration set: Zea" in caplog.text
+    assert "at most 10%: Zea (2.5%)" in caplog.text
     outputs = results.outputs(results.results().point_id[0])
     assert np.allclose(outputs["mean"], [277.5, 280.5, 282, 280.5], atol=0.4)
 

@@ -11,7 +11,7 @@ from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.experiments.common.sites import locate_sites, require_rows, usable_rows
 from paleosweep.experiments.spatial.data_settings import FieldData, ProxySettings, SimulatedNetwork
 from paleosweep.experiments.spatial.fields import Fields, data_key
-from paleosweep.inputs.tables.assemblages import sample_ids
+from paleosweep.inputs.tables.labels import sample_ids
 from paleosweep.inputs.tables.reading import read_table
 
 

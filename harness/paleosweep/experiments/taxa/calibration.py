@@ -16,13 +16,12 @@ from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
 from paleosweep.experiments.taxa.settings import Seasons, TaxaData
-from paleosweep.inputs.tables.assemblages import (
-    Assemblages,
-    join_rows,
-    read_assemblages,
-    sample_ids,
-)
+from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.joins import join_rows
+from paleosweep.inputs.tables.labels import sample_ids, stored_labels
+from paleosweep.inputs.tables.names import match_names
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.synonyms import read_synonyms
 
 _KEPT_DRAWS = 1000
 
@@ -88,7 +87,9 @@ class Calibration:
         return self.space.design(climates)
 
 
-def read_calibration(data: TaxaData, columns: Sequence[str], key: str) -> Calibration:
+def read_calibration(
+    data: TaxaData, columns: Sequence[str], key: str, are_labels_stored: bool = False
+) -> Calibration:
     """The presences of each modern sample, and its climate in `columns`. `key` is for messages."""
     assert data.calibration is not None
     settings = data.calibration
@@ -96,16 +97,16 @@ def read_calibration(data: TaxaData, columns: Sequence[str], key: str) -> Calibr
     table = climates = read_table(settings.source, holds_taxa=True)
     if data.climate.source and data.climate.source.identity != settings.source.identity:
         climates = read_table(data.climate.source)
-        joined = join_rows(
-            table, settings.id, climates, data.climate.id or settings.id, f"{key}.climate"
+        climates = climates.rows(
+            join_rows(table, settings.id, climates, data.climate, f"{key}.climate")
         )
-        climates = climates.rows(joined)
     climate = np.column_stack([climates.numbers(name, place) for name in columns])
-    assemblages = read_assemblages(
-        table, settings.taxa, [settings.id or "", *columns], f"{key}.calibration"
-    )
+    assemblages = read_assemblages(table, settings, columns, f"{key}.calibration")
+    assemblages = assemblages.renamed(read_synonyms(data.synonyms, f"{key}.synonyms"))
     present = assemblages.present(settings.present_above_percent)
-    ids = sample_ids(table, settings.id, f"{key}.calibration")
+    ids = (stored_labels if are_labels_stored else sample_ids)(
+        table, settings.id, f"{key}.calibration"
+    )
     known = np.isfinite(climate).all(axis=1)
     if known.sum() < 2 or not np.ptp(climate[known], axis=0).all():
         raise InputError(f"{place}: each variable must vary among the samples of {climates.name}")
@@ -122,32 +123,22 @@ def read_fossils(data: TaxaData, calibration: Calibration, key: str) -> tuple[As
     settings = data.fossils
     if settings is None:
         raise InputError(f"{key}.fossils: this is required; name the table of fossil samples")
-    others = [name or "" for name in (settings.id, settings.lat, settings.lon)]
+    others = [name for name in (settings.lat, settings.lon) if name]
     table = read_table(settings.source, holds_taxa=True)
-    fossils = read_assemblages(table, settings.taxa, others, f"{key}.fossils")
-    found = dict(
-        zip(
-            map(str.lower, fossils.taxa),
-            fossils.present(settings.present_above_percent).T,
-            strict=True,
-        )
-    )
-    absent = np.zeros(len(fossils.amounts), dtype=bool)
-    present = np.column_stack([found.get(name.lower(), absent) for name in calibration.taxa])
-    usable = usable_taxa(calibration, present, data.least_presences)
-    if not usable.any():
+    synonyms = read_synonyms(data.synonyms, f"{key}.synonyms")
+    places = match_names(renamed(table.columns, synonyms), calibration.taxa)
+    known = [name for name, place in zip(table.columns, places, strict=True) if place >= 0]
+    fossils = read_assemblages(table, settings, others, f"{key}.fossils", known).renamed(synonyms)
+    is_common = calibration.present.sum(axis=0) >= data.least_presences
+    places = match_names(fossils.taxa, calibration.taxa)
+    found = fossils.present(settings.present_above_percent)
+    present = found @ (places[:, None] == np.arange(len(calibration.taxa)))
+    if not usable_taxa(calibration, present, data.least_presences).any():
         raise InputError(
-            f"{key}.fossils: no taxon found in {fossils.table.name} is in the calibration set"
+            f"{key}.fossils: no taxon found in {fossils.table.name} is in the calibration set; "
+            f"see {key}.synonyms"
         )
-    used = {name.lower() for name in calibration.only_taxa(usable).taxa}
-    if ignored := [
-        name for name in fossils.taxa if found[name.lower()].any() and name.lower() not in used
-    ]:
-        notes.warn(
-            "%s: ignored, as rare or absent in the calibration set: %s",
-            fossils.table.name,
-            ", ".join(ignored),
-        )
+    fossils.places_among(calibration.only_taxa(is_common).taxa, calibration.taxa, f"{key}.synonyms")
     return fossils, present
 
 

@@ -33,7 +33,7 @@ from paleosweep.experiments.taxa.calibration import (
 )
 from paleosweep.experiments.taxa.figures import held_out_climates
 from paleosweep.experiments.taxa.settings import Preselection, TaxaData
-from paleosweep.inputs.tables.assemblages import sample_ids
+from paleosweep.inputs.tables.labels import stored_labels
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
@@ -80,12 +80,13 @@ class LocalReconstruction(Experiment):
 
     def load(self) -> _Problem:
         taxa = self.data.taxa
-        calibration = read_calibration(taxa, taxa.climate.columns or (), "data.taxa")
+        columns = taxa.climate.columns or ()
+        calibration = read_calibration(taxa, columns, "data.taxa", taxa.fossils is None)
         if taxa.fossils is None:
             return _Problem(calibration, calibration.ids, calibration.present)
         fossils, present = read_fossils(taxa, calibration, "data.taxa")
         return _Problem(
-            calibration, sample_ids(fossils.table, taxa.fossils.id, "data.taxa.fossils"), present
+            calibration, stored_labels(fossils.table, taxa.fossils.id, "data.taxa.fossils"), present
         )
 
     def cases(self, inputs: _Problem) -> list[Case]:

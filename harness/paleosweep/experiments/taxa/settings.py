@@ -5,13 +5,13 @@ from typing import Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from paleosweep.inputs.sources import Source
+from paleosweep.inputs.tables.joins import JoinKeys
+from paleosweep.inputs.tables.synonyms import Synonyms
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 from paleosweep.settings.base import Settings
 
 
-class TaxaTable(Settings):
-    source: Source
-    id: str | None = None
-    taxa: str | tuple[str, ...] | None = None
+class TaxaTable(TaxaKeys):
     present_above_percent: float = Field(0, ge=0, lt=100)
     """A taxon is present if its share of the sample is larger."""
 
@@ -21,11 +21,9 @@ class FossilTable(TaxaTable):
     lon: str | None = None
 
 
-class ClimateTable(Settings):
-    """`source` and `id` are the calibration table's by default."""
-
+class ClimateTable(JoinKeys):
     source: Source | None = None
-    id: str | None = None
+    """The calibration table's by default."""
     columns: tuple[str, ...] | None = Field(None, min_length=1, max_length=2)
     """By default, the names under `data.variables`."""
     units: str | None = None
@@ -50,6 +48,8 @@ class TaxaData(Settings):
     calibration: TaxaTable | None = None
     climate: ClimateTable = ClimateTable()
     fossils: FossilTable | None = None
+    synonyms: Synonyms | None = None
+    """The accepted names of taxa, for both tables: `{NAME: ACCEPTED}`, or a table of the two."""
     seasons: Seasons | None = Seasons()
     """Adds absences at impossible climates; null for none."""
     least_presences: PositiveInt = 5

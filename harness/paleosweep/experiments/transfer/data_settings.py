@@ -5,37 +5,34 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from paleosweep.inputs.sources import Source
+from paleosweep.inputs.tables.age_models import CoreKeys
 from paleosweep.inputs.tables.filters import Condition
+from paleosweep.inputs.tables.joins import JoinKeys
+from paleosweep.inputs.tables.synonyms import Synonyms
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 from paleosweep.settings.base import Settings
 
 
-class AssemblageTable(Settings):
-    source: Source
-    id: str | None = None
-    taxa: str | tuple[str, ...] | None = None
-    """Columns and ranges `FIRST..LAST`; by default every numeric column that has no other use."""
+class AssemblageTable(TaxaKeys):
     amounts: Literal["counts", "percentages", "proportions"] | None = None
     """What the table holds. It is told from the row sums by default."""
     total: PositiveFloat | str | None = None
     """The number counted, or its column. It turns percentages or proportions into counts."""
 
 
-class CoreTable(AssemblageTable):
-    depth: str | None = None
-    age: str | None = None
-    """By default, the columns whose names start so."""
+class CoreTable(AssemblageTable, CoreKeys):
+    """The samples to reconstruct, with their depths and ages."""
 
 
-class JoinedTable(Settings):
-    """`source` and `id` are the assemblages' by default."""
-
+class JoinedTable(JoinKeys):
     source: Source | None = None
-    id: str | None = None
+    """The assemblages' by default."""
 
 
 class EnvironmentTable(JoinedTable):
     column: str
     units: str = ""
+    """By default, those in the column's name."""
 
 
 class LocationTable(JoinedTable):
@@ -56,6 +53,8 @@ class LocationTable(JoinedTable):
 class Preparation(Settings):
     """In this order. The calibration set alone decides which taxa are rare."""
 
+    synonyms: Synonyms | None = None
+    """The accepted names of taxa, for every table: `{NAME: ACCEPTED}`, or a table of the two."""
     merge: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Each name takes in the taxa that are listed for it."""
     half_counts: Literal["up", "down", "keep"] | None = None

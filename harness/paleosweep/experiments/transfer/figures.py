@@ -30,13 +30,15 @@ def held_out_predictions(outputs: xr.Dataset) -> Picture:
 
 def along_core(outputs: xr.Dataset) -> Picture:
     """The reconstruction by age or depth, above the distance to each sample's nearest analogue."""
-    axis = next((name for name in ("age", "depth") if name in outputs), "sample")
+    known = (name for name in ("age", "depth") if name in outputs and outputs[name].count())
+    axis = next(known, "sample")
     outputs = outputs.sortby(axis) if axis in outputs else outputs
     figure, (values, analogues) = panels(2, 1, 2.2, sharex=True, height_ratios=(2, 1))
     band(values, outputs[axis], outputs.predicted, outputs.lower_90, outputs.upper_90)
     values.set_ylabel(with_units("reconstruction", outputs.attrs.get("units")))
     analogues.plot(outputs[axis], outputs.nearest_analogue)
-    analogues.set(xlabel=axis, ylabel="nearest analogue", ylim=(0, None))
+    label = with_units(axis, outputs[axis].attrs.get("units"))
+    analogues.set(xlabel=label, ylabel="nearest analogue", ylim=(0, None))
     return picture(
         figure, "The core", "With its 90% band. Trust it less where analogues are distant."
     )

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,27 +11,54 @@ from paleocore.transfer.classical import proportions
 from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.transfer.data_settings import AssemblageTable, Preparation
-from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages
+from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.names import listed, match_names
+from paleosweep.inputs.tables.screening import ROUNDED_SHARE
+from paleosweep.inputs.tables.synonyms import read_synonyms
 from paleosweep.inputs.tables.table import Table
 
 logger = logging.getLogger(__name__)
 
 _WHOLES = {"percentages": 100, "proportions": 1}
-_ROUNDING = 0.05
-_MOST_NAMES = 30
+_SYNONYMS = "data.prepare.synonyms"
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """What the calibration table called its columns: `taxa`, rare ones too, and `not_taxa`."""
+
+    taxa: list[str] = field(default_factory=list)
+    not_taxa: list[str] = field(default_factory=list)
 
 
 def read_amounts(
-    table: Table, settings: AssemblageTable, others: Collection[str], prepare: Preparation, key: str
+    table: Table,
+    settings: AssemblageTable,
+    others: Collection[str],
+    prepare: Preparation,
+    key: str,
+    calibration: Vocabulary | None = None,
 ) -> Assemblages:
-    """As counts where a total is given, merged, and rounded if the sweep says so."""
+    """As counts where a total is given, renamed and merged, and rounded if the sweep says so.
+
+    A core or a test set is read with the vocabulary of the `calibration`.
+    """
     total = settings.total
-    others = [*others, *(name for name in (settings.id, total) if isinstance(name, str))]
-    found = read_assemblages(table, settings.taxa, others, key)
+    others = [*others, total] if isinstance(total, str) else others
+    synonyms = read_synonyms(prepare.synonyms, _SYNONYMS)
+    groups = {name: name for name in prepare.merge}
+    groups |= {part: name for name, parts in prepare.merge.items() for part in parts}
+    if calibration is None:
+        found = read_assemblages(table, settings, others, key)
+        _check_merges(table, [*found.taxa, *synonyms], prepare)
+    else:
+        places = match_names(renamed(renamed(table.columns, synonyms), groups), calibration.taxa)
+        known = [name for name, place in zip(table.columns, places, strict=True) if place >= 0]
+        found = read_assemblages(table, settings, others, key, known, calibration.not_taxa)
     kind = settings.amounts or _kind_of(found.amounts)
     sums = found.amounts.sum(axis=1)
     logger.debug("%s: the amounts are %s", table.name, kind)
-    if kind != "counts" and (excess := sums > _WHOLES[kind] * (1 + _ROUNDING)).any():
+    if kind != "counts" and (excess := sums > _WHOLES[kind] * (1 + ROUNDED_SHARE)).any():
         raise InputError(
             f"{table.place(int(excess.argmax()))}: the {kind} sum to {sums[excess][0]:g}; "
             f"check {key}.taxa and {key}.amounts"
@@ -43,20 +70,11 @@ def read_amounts(
                 "what it holds with amounts"
             )
         found = replace(found, amounts=_counted(found, total, _WHOLES[kind], f"{key}.total"))
-    found = _merged(found, prepare)
+    found = found.renamed(synonyms).renamed(groups)
     if prepare.half_counts in ("up", "down") and kind == "counts":
         whole = np.ceil if prepare.half_counts == "up" else np.floor
         found = replace(found, amounts=whole(np.round(found.amounts, 9)))
     return replace(found, are_counts=kind == "counts" or total is not None)
-
-
-def check_merges(table: Table, prepare: Preparation) -> None:
-    """Against the calibration table. Other tables may lack any taxon."""
-    listed = [name for names in prepare.merge.values() for name in names]
-    for name in listed:
-        table.column(name, "data.prepare.merge")
-        if [other.lower() for other in listed].count(name.lower()) > 1:
-            raise InputError(f"data.prepare.merge: '{name}' is listed twice; keep one")
 
 
 def common_taxa(found: Assemblages, prepare: Preparation) -> list[str]:
@@ -65,37 +83,42 @@ def common_taxa(found: Assemblages, prepare: Preparation) -> list[str]:
     kept &= found.amounts.sum(axis=0) >= prepare.least_total
     if kept.sum() < 2:
         raise InputError(f"data.prepare: only {kept.sum()} taxa are left of {found.table.name}")
-    report(found.table, "rare or absent taxa", np.array(found.taxa)[~kept].tolist())
+    if rare := np.array(found.taxa)[~kept].tolist():
+        message = "%s: left out %d rare or absent taxa: %s"
+        notes.remark(message, found.table.name, len(rare), listed(rare))
     return np.array(found.taxa)[kept].tolist()
 
 
-def matched(found: Assemblages, taxa: Sequence[str], key: str) -> tuple[Array, Array]:
-    """The amounts of `taxa`, by name and in their order, and the amounts of the other taxa.
-
-    Letter case matters only if it tells two taxa apart.
-    """
-    places = {name.lower(): k for k, name in enumerate(taxa)} | {n: k for k, n in enumerate(taxa)}
-    targets = np.array([places.get(name, places.get(name.lower(), -1)) for name in found.taxa])
+def matched(
+    found: Assemblages, taxa: Sequence[str], calibration: Vocabulary, key: str
+) -> tuple[Array, Array]:
+    """The amounts of `taxa`, by name and in their order, and the amounts of the other taxa."""
+    targets = found.places_among(taxa, calibration.taxa, _SYNONYMS)
     if (targets < 0).all():
-        advice = f"for '{found.taxa[0]}', {suggest(found.taxa[0], taxa)}"
+        advice = f"for '{found.taxa[0]}', {suggest(found.taxa[0], taxa)}; see {_SYNONYMS}"
         raise InputError(
             f"{key}: {found.table.name} shares no taxon with the calibration set; "
             f"{found.table.layout_advice(taxa) or advice}"
         )
     others = (targets < 0) & found.amounts.any(axis=0)
-    report(found.table, "taxa that the calibration lacks", np.array(found.taxa)[others].tolist())
     if absent := [name for k, name in enumerate(taxa) if k not in targets]:
-        notes.remark("%s: no column, so taken as absent: %s", found.table.name, _listed(absent))
+        notes.remark("%s: no column, so taken as absent: %s", found.table.name, listed(absent))
     return found.amounts @ (targets[:, None] == np.arange(len(taxa))), found.amounts[:, others]
 
 
 def report(table: Table, what: str, names: Sequence[str]) -> None:
     if names:
-        notes.warn("%s: left out %d %s: %s", table.name, len(names), what, _listed(names))
+        notes.warn("%s: left out %d %s: %s", table.name, len(names), what, listed(names))
 
 
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMES]) + (", ..." if len(names) > _MOST_NAMES else "")
+def _check_merges(table: Table, taxa: Sequence[str], prepare: Preparation) -> None:
+    """Against the calibration table. Other tables may lack any taxon."""
+    parts = [name for names in prepare.merge.values() for name in names]
+    for name, place in zip(parts, match_names(parts, taxa), strict=True):
+        if [other.lower() for other in parts].count(name.lower()) > 1:
+            raise InputError(f"data.prepare.merge: '{name}' is listed twice; keep one")
+        if place < 0:
+            table.column(name, "data.prepare.merge")
 
 
 def _kind_of(amounts: Array) -> str:
@@ -103,8 +126,8 @@ def _kind_of(amounts: Array) -> str:
     sums = amounts.sum(axis=1)[amounts.any(axis=1)]
     are_whole = np.allclose(2 * amounts, np.round(2 * amounts))
     for kind, whole in reversed(_WHOLES.items()):
-        if (sums <= whole * (1 + _ROUNDING)).all() and (
-            not are_whole or (sums >= whole * (1 - _ROUNDING)).all()
+        if (sums <= whole * (1 + ROUNDED_SHARE)).all() and (
+            not are_whole or (sums >= whole * (1 - ROUNDED_SHARE)).all()
         ):
             return kind
     return "counts"
@@ -116,11 +139,3 @@ def _counted(found: Assemblages, total: float | str, whole: int, key: str) -> Ar
     if (wrong := ~(totals > 0) & found.amounts.any(axis=1)).any():
         raise InputError(f"{table.place(int(wrong.argmax()))}: {total} must be a positive number")
     return np.round(found.amounts / whole * np.nan_to_num(totals)[:, None])
-
-
-def _merged(found: Assemblages, prepare: Preparation) -> Assemblages:
-    groups = {name.lower(): name for name in prepare.merge}
-    groups |= {part.lower(): name for name, parts in prepare.merge.items() for part in parts}
-    labels = np.array([groups.get(name.lower(), name) for name in found.taxa])
-    taxa = list(dict.fromkeys(labels.tolist()))
-    return replace(found, taxa=taxa, amounts=found.amounts @ (labels[:, None] == taxa))

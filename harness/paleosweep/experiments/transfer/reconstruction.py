@@ -1,11 +1,11 @@
 """`transfer-reconstruction`: the environment along a fossil core."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
+import xarray as xr
 from pydantic import model_validator
 
 from paleocore.arrays import Array, ratio
@@ -30,9 +30,9 @@ from paleosweep.experiments.transfer.posteriors import posterior_layout
 from paleosweep.experiments.transfer.predictions import as_outputs, describe
 from paleosweep.experiments.transfer.preparation import matched, read_amounts
 from paleosweep.experiments.transfer.samples import Samples, Study, read_study
-from paleosweep.inputs.tables.assemblages import sample_ids
+from paleosweep.inputs.tables.age_models import Position, read_positions
+from paleosweep.inputs.tables.labels import stored_labels
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.table import Table
 from paleosweep.store.plans import Case
 
 
@@ -52,12 +52,29 @@ class _Core:
 
     study: Study
     fossils: Samples
-    positions: dict[str, Array]
+    positions: dict[str, Position]
     unknown: Array
+
+    def table(self, results: Mapping[str, Array]) -> xr.Dataset:
+        """The labels, depths and ages, the `results` (sample,), then bounds and units."""
+        main = {name: p for name, p in self.positions.items() if name in ("depth", "age")}
+        columns = {"id": self.fossils.ids} | {name: p.values for name, p in main.items()}
+        columns |= results
+        columns |= {name: position.values for name, position in self.positions.items()}
+        for name, position in main.items():
+            if position.units:
+                columns[f"{name}_units"] = np.full(len(self.fossils), position.units)
+        outputs = as_outputs(columns, self.study.units)
+        for name, position in self.positions.items():
+            if position.units:
+                outputs[name].attrs["units"] = position.units
+        return outputs
 
 
 class TransferReconstruction(TransferExperiment):
     """The environment at each level of a core, with intervals and signs of poor analogues."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: CoreData
 
@@ -66,18 +83,17 @@ class TransferReconstruction(TransferExperiment):
         settings = self.data.fossils
         key = "data.fossils"
         table = read_table(settings.source, holds_taxa=True)
-        named = {name: _position(table, name, getattr(settings, name)) for name in ("depth", "age")}
-        columns = {name: column for name, column in named.items() if column}
-        found = read_amounts(table, settings, columns.values(), self.data.prepare, key)
-        amounts, unknown = matched(found, study.taxa, key)
-        ids = np.array(sample_ids(table, settings.id, key))
+        positions = read_positions(table, settings, key)
+        columns = [position.column for position in positions.values() if position.column]
+        found = read_amounts(table, settings, columns, self.data.prepare, key, study.vocabulary)
+        amounts, unknown = matched(found, study.taxa, study.vocabulary, key)
+        ids = np.array(stored_labels(table, settings.id, key))
         if not (filled := amounts.any(axis=1)).any():
             raise InputError(f"{key}: no sample of {table.name} holds a taxon of the calibration")
         if not filled.all():
             first = table.place(int(filled.argmin()))
             notes.warn("%s: no known taxon, so no value; %d such rows", first, (~filled).sum())
         fossils = Samples(ids, amounts, np.full(len(ids), np.nan), found.are_counts, table.name)
-        positions = {name: table.numbers(column, key) for name, column in columns.items()}
         return _Core(study, fossils, positions, unknown)
 
     def inapplicable(self) -> set[str]:
@@ -104,11 +120,14 @@ class TransferReconstruction(TransferExperiment):
             "missing_share": np.nanmean(columns["missing_share"]),
             "unpredicted": np.isnan(columns["predicted"]).sum(),
         }
-        columns = {"id": core.fossils.ids} | core.positions | columns
-        return Result(scores | chosen, as_outputs(columns, core.study.units))
+        return Result(scores | chosen, core.table(columns))
 
     def pool(self, inputs: _Core, trials: Sequence[FinishedTrial]) -> Result:
-        return Result(pool_trials(trials), stack_replicates(trials))
+        def with_positions(outputs: xr.Dataset) -> xr.Dataset:
+            """Anew, since trials of an earlier release lack their units and bounds."""
+            return inputs.table({n: outputs[n].to_numpy() for n in outputs.attrs["columns"]})
+
+        return Result(pool_trials(trials), stack_replicates(trials, with_positions))
 
     @classmethod
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
@@ -125,14 +144,3 @@ class TransferReconstruction(TransferExperiment):
             "nearest_analogue": judge.nearest(known, whole),
             "missing_share": ratio(core.unknown.sum(axis=1), whole.sum(axis=1)),
         }
-
-
-def _position(table: Table, name: str, given: str | None) -> str | None:
-    if given is not None:
-        return table.column(given, f"data.fossils.{name}")
-    found = [column for column in table.columns if re.match(rf"(?i){name}(?![a-z])", column)]
-    if len(found) > 1:
-        raise InputError(
-            f"{table.name} has several columns like '{name}'; name one with data.fossils.{name}"
-        )
-    return found[0] if found else None

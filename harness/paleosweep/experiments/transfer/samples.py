@@ -1,5 +1,6 @@
 """Reading a calibration set, and its test set."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,28 +18,35 @@ from paleosweep.experiments.transfer.data_settings import (
     StudyData,
 )
 from paleosweep.experiments.transfer.preparation import (
-    check_merges,
+    Vocabulary,
     common_taxa,
     matched,
     read_amounts,
     report,
 )
 from paleosweep.inputs.coordinates import LAT_NAMES
-from paleosweep.inputs.tables.assemblages import Assemblages, join_rows, sample_ids
+from paleosweep.inputs.tables.assemblages import Assemblages
 from paleosweep.inputs.tables.filters import matching_rows, table_with_column
+from paleosweep.inputs.tables.headers import split_units
+from paleosweep.inputs.tables.joins import join_rows
+from paleosweep.inputs.tables.labels import own_label, sample_ids
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table, bare_name
 
 
 @dataclass(frozen=True)
 class Samples:
-    """`amounts` is (sample, taxon). `origin` names the table in messages."""
+    """`amounts` is (sample, taxon). `origin` names the table in messages.
+
+    Where the `ids` are row numbers, `labels` gives the table's own label for each, if it has any.
+    """
 
     ids: Array
     amounts: Array
     environment: Array
     are_counts: bool = True
     origin: str = "the simulation"
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -64,6 +72,7 @@ class Study:
     units: str = ""
     shown: Array = field(default_factory=lambda: np.array([]))
     true_curves: Array | None = None
+    vocabulary: Vocabulary = field(default_factory=Vocabulary)
 
     def located(self) -> Sites:
         if self.sites is None:
@@ -78,9 +87,14 @@ class _Rows:
     tables: list[Table]
     ids: Array
     environment: Array
+    labels: Mapping[str, str]
 
     def __getitem__(self, rows: Array) -> "_Rows":
-        return _Rows([t.rows(rows) for t in self.tables], self.ids[rows], self.environment[rows])
+        tables = [table.rows(rows) for table in self.tables]
+        return _Rows(tables, self.ids[rows], self.environment[rows], self.labels)
+
+    def named(self, chosen: Array) -> list[str]:
+        return [self.labels.get(name, name) for name in self.ids[chosen].tolist()]
 
 
 def read_study(data: CalibrationData, needs_sites: bool = False, group: str | None = None) -> Study:
@@ -96,23 +110,25 @@ def read_study(data: CalibrationData, needs_sites: bool = False, group: str | No
     ]
     others += [*data.where, *(test.where if test else ())]
     rows, found = _read_set(data, data, locations, others, "data")
-    check_merges(found.table, data.prepare)
     taxa = common_taxa(found, data.prepare)
     amounts = found.amounts[:, [found.taxa.index(name) for name in taxa]]
     rows, calibration = _filled(rows, found, amounts, "data")
     if np.ptp(calibration.environment) == 0:
         raise InputError(f"data.environment: {data.environment.column} is the same everywhere")
     shown = np.linspace(calibration.environment.min(), calibration.environment.max(), SHOWN_POINTS)
-    study = Study(taxa, calibration, units=data.environment.units, shown=shown)
+    column = rows.tables[1].column(data.environment.column, "data.environment.column")
+    units = data.environment.units or split_units(column)[1]
+    vocabulary = Vocabulary(found.taxa, [*found.not_taxa, column])
+    study = Study(taxa, calibration, units=units, shown=shown, vocabulary=vocabulary)
     if needs_sites:
         study = replace(study, sites=_sites(rows.tables, locations))
     if group is not None:
         study = replace(study, groups=_groups(rows.tables, group))
-    return replace(study, test=_read_test(data, test, rows, taxa, others)) if test else study
+    return replace(study, test=_read_test(data, test, rows, study, others)) if test else study
 
 
 def _read_test(
-    data: CalibrationData, test: SampleSet, known: _Rows, taxa: list[str], others: list[str]
+    data: CalibrationData, test: SampleSet, known: _Rows, study: Study, others: list[str]
 ) -> Samples:
     assert data.assemblages is not None and data.environment is not None
     is_apart = (
@@ -122,18 +138,25 @@ def _read_test(
     tables = {
         name: getattr(test, name) or getattr(data, name) for name in ("assemblages", "environment")
     }
-    rows, found = _read_set(test.model_copy(update=tables), data, locations, others, "data.test")
+    chosen = test.model_copy(update=tables)
+    rows, found = _read_set(chosen, data, locations, others, "data.test", study.vocabulary)
     shared = known.tables[0].cells.index.intersection(rows.tables[0].cells.index)
     if len(shared) and not is_apart:
         raise InputError(
             f"data.test: {len(shared)} of its samples are in the calibration set too; "
             "separate the two with where"
         )
-    return _filled(rows, found, matched(found, taxa, "data.test")[0], "data.test")[1]
+    amounts = matched(found, study.taxa, study.vocabulary, "data.test")[0]
+    return _filled(rows, found, amounts, "data.test")[1]
 
 
 def _read_set(
-    chosen: SampleSet, data: CalibrationData, locations: LocationTable, others: list[str], key: str
+    chosen: SampleSet,
+    data: CalibrationData,
+    locations: LocationTable,
+    others: list[str],
+    key: str,
+    calibration: Vocabulary | None = None,
 ) -> tuple[_Rows, Assemblages]:
     assert chosen.assemblages is not None and chosen.environment is not None
     settings, column = chosen.assemblages, chosen.environment.column
@@ -145,12 +168,7 @@ def _read_set(
         if other.source in (None, settings.source):
             return first
         table = read_table(other.source or settings.source)
-        own = first if settings.id else whole
-        if other.id and not settings.id:
-            raise InputError(f"{place}.id: name the id of the assemblages too")
-        return table.rows(
-            join_rows(own, settings.id, table, other.id or settings.id, place)[:count]
-        )
+        return table.rows(join_rows(whole, settings.id, table, other, place, count))
 
     tables = [first, joined(chosen.environment, f"{key}.environment")]
     tables.append(joined(locations, "data.locations"))
@@ -161,21 +179,29 @@ def _read_set(
         notes.remark("%s: %s uses %d of %d rows", whole.name, key, len(wanted), len(whole))
     tables = [table.rows(wanted) for table in tables]
     ids = np.array(sample_ids(tables[0], settings.id, f"{key}.assemblages"))
-    rows = _Rows(tables, ids, tables[1].numbers(column, f"{key}.environment.column"))
-    report(whole, f"samples without {column}", ids[np.isnan(rows.environment)].tolist())
-    rows = rows[np.flatnonzero(np.isfinite(rows.environment))]
+    label = None if settings.id else own_label(tables[0])
+    labels = (
+        dict(zip(ids.tolist(), sample_ids(tables[0], label, key), strict=True)) if label else {}
+    )
+    rows = _Rows(tables, ids, tables[1].numbers(column, f"{key}.environment.column"), labels)
+    is_known = np.isfinite(rows.environment)
+    report(whole, f"samples without {column}", rows.named(np.flatnonzero(~is_known)))
+    rows = rows[np.flatnonzero(is_known)]
     if not len(rows.ids):
         raise InputError(f"{key}.environment: no sample has a value of {column}")
     place = f"{key}.assemblages"
-    return rows, read_amounts(rows.tables[0], settings, [*others, column], data.prepare, place)
+    others = [*others, column]
+    return rows, read_amounts(rows.tables[0], settings, others, data.prepare, place, calibration)
 
 
 def _filled(rows: _Rows, found: Assemblages, amounts: Array, key: str) -> tuple[_Rows, Samples]:
     filled = amounts.any(axis=1)
     if not filled.any():
         raise InputError(f"{key}: every sample of {found.table.name} is empty")
-    report(found.table, "empty samples", rows.ids[~filled].tolist())
-    samples = Samples(rows.ids, amounts, rows.environment, found.are_counts, found.table.name)
+    report(found.table, "empty samples", rows.named(np.flatnonzero(~filled)))
+    samples = Samples(
+        rows.ids, amounts, rows.environment, found.are_counts, found.table.name, rows.labels
+    )
     return rows[kept := np.flatnonzero(filled)], samples[kept]
 
 

@@ -1,7 +1,7 @@
 """`transfer-cross-validation`: how well a method predicts the samples that it has not seen."""
 
 from collections.abc import Iterator, Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,8 @@ class ValidationData(StudyData):
 
 class TransferCrossValidation(TransferExperiment):
     """Transfer functions, scored on calibration samples that were left out or on a test set."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: ValidationData
 
@@ -98,8 +100,11 @@ class TransferCrossValidation(TransferExperiment):
         order = pd.Index(inputs.calibration.ids)
         if self.validation.scheme != "independent" and not self.data.simulate:
             table = table.iloc[np.lexsort([order.get_indexer(table.id), table.replicate])]
-        columns = {name: np.array(values.tolist()) for name, values in table.items()}
         row = score_table(table)
+        is_independent = self.validation.scheme == "independent"
+        labels = (inputs.test if is_independent and inputs.test else inputs.calibration).labels
+        table["id"] = [labels.get(name, name) for name in table.id]
+        columns = {name: np.array(values.tolist()) for name, values in table.items()}
         means = pool_trials(trials)
         chosen = {name: value for name, value in means.items() if name.startswith(_AVERAGED)}
         return Result(row | chosen, as_outputs(columns, inputs.units))

@@ -34,6 +34,8 @@ def table_with_column(tables: Sequence[Table], column: str, key: str) -> Table:
     for table in tables:
         if column.strip().lower() in map(str.lower, table.columns):
             return table
+    if respelled := [table for table in tables if table.find(column)]:
+        return respelled[0]
     names = " or ".join(dict.fromkeys(table.name for table in tables))
     advice = suggest(column, [name for table in tables for name in table.columns])
     raise InputError(f"{key}: there is no column '{column}' in {names}; {advice}")

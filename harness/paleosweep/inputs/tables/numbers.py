@@ -1,7 +1,8 @@
 """From a column's text to numbers, however its decimals and its missing values are marked."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -24,12 +25,14 @@ class Notation:
     """How a table writes its numbers.
 
     `decimal` is the mark that the table was seen to use, unless it `is_declared` by the sweep. Only
-    then may the other mark separate thousands. `missing` holds further marks of a missing value.
+    then may the other mark separate thousands. `missing` holds further marks of a missing value,
+    and `marks` the numbers that others stand for.
     """
 
     decimal: str = "."
     is_declared: bool = False
     missing: tuple[float | str, ...] | None = None
+    marks: Mapping[str, float] = field(default_factory=dict)
 
     def parse(self, cells: pd.Series) -> tuple[Array, Array]:
         """The values, with NaN where they are missing, and a mask of the unreadable ones."""
@@ -44,6 +47,10 @@ class Notation:
         ]
         unreadable = np.isinf(values)
         return np.where(unreadable | np.isin(values, codes), np.nan, values), unreadable
+
+    def is_mark(self, text: str) -> bool:
+        """Whether an unreadable cell is something else than a number with other separators."""
+        return not _PLAIN.fullmatch(re.sub(r"[.,]", "", _ascii_minus(text)))
 
     def explain_unreadable(self, text: str) -> str:
         """The end of a message: why a cell is no number, and what to do."""
@@ -70,6 +77,8 @@ class Notation:
 
     def _number(self, text: str, may_be_missing: bool = True) -> float:
         """Infinity stands for unreadable."""
+        if text in self.marks:
+            return self.marks[text]
         if text.lower() in MISSING or (may_be_missing and text in (self.missing or ())):
             return np.nan
         text = _THOUSANDS_SPACE.sub("", _ascii_minus(text))

@@ -35,7 +35,10 @@ def frame_cells(frame: "pd.DataFrame") -> "pd.DataFrame":
     from pandas.api.types import is_integer_dtype, is_numeric_dtype
 
     index = frame.index
-    if any(index.names) or not is_integer_dtype(index):
+    counts_rows = is_integer_dtype(index) and any(
+        list(index) == list(range(start, start + len(index))) for start in (0, 1)
+    )
+    if any(index.names) or not counts_rows:
         frame = frame.rename_axis([n or "" for n in index.names]).reset_index(allow_duplicates=True)
     frame = tidy(frame.rename(columns=_text).set_axis(range(1, len(frame) + 1)))
     for k, dtype in enumerate(frame.dtypes):

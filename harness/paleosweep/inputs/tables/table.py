@@ -15,6 +15,7 @@ from paleocore.arrays import Array
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
 from paleosweep.inputs.tables.cells import suggest_key
+from paleosweep.inputs.tables.headers import plain_name, split_units
 from paleosweep.inputs.tables.numbers import Notation
 
 logger = logging.getLogger(__name__)
@@ -71,15 +72,19 @@ class Table:
         return f"{self.name}, {self.line} {self.cells.index[position]}"
 
     def column(self, name: str, key: str) -> str:
-        """A column's exact name. Letter case matters only if it tells two columns apart."""
-        name = " ".join(unicodedata.normalize("NFC", name).split())
-        found = self._positions.get(name) or self._positions.get(f" {name.lower()}")
+        """A column's exact name. Case, punctuation and units matter only to tell two apart."""
+        found = self._named(name)
         if not found:
             advice = self.layout_advice([name]) or suggest(name, self.columns)
             raise InputError(f"{key}: {self.name} has no column '{name}'; {advice}")
         if len(found) > 1:
             raise InputError(f"{key}: {self.name} has {len(found)} columns '{name}'; rename one")
         return self.columns[found[0]]
+
+    def find(self, name: str) -> str | None:
+        """As `column`, but None unless exactly one column has the name."""
+        found = self._named(name)
+        return self.columns[found[0]] if len(found) == 1 else None
 
     def layout_advice(self, names: Sequence[str]) -> str:
         """What to do if one of the `names`, sought as a column, labels a row; else nothing.
@@ -104,6 +109,12 @@ class Table:
             if not dots or entry in self.columns:
                 names.append(self.column(entry, key))
                 continue
+            # R writes `G. ruber` as `G..ruber`, so the dots of the range may be later ones.
+            for place in re.finditer(r"(?=\.\.)", entry):
+                ends = entry[: place.start()], entry[place.start() + 2 :]
+                if all(end in self.columns for end in ends):
+                    first, last = ends
+                    break
             start, end = (self.columns.index(self.column(name, key)) for name in (first, last))
             if end < start:
                 raise InputError(
@@ -135,7 +146,7 @@ class Table:
     def numbers(self, name: str, key: str, is_reported: bool = True) -> Array:
         """A column (row,) with NaN for missing cells. Any other that is no number is an error."""
         column = self.column(name, key)
-        values, unreadable = self._parse(column)
+        values, unreadable = self.parse(column)
         if unreadable.any():
             position = int(unreadable.argmax())
             found = self.texts(column, key)[position]
@@ -158,7 +169,7 @@ class Table:
 
     def holds_numbers(self, column: str) -> bool:
         """Mostly numbers, so that one slip in a column of counts is an error and no omission."""
-        values, unreadable = self._parse(column)
+        values, unreadable = self.parse(column)
         return bool(np.isfinite(values).sum() > unreadable.sum())
 
     def coordinates(self, lat: str | None, lon: str | None, key: str) -> tuple[Array, Array]:
@@ -179,8 +190,33 @@ class Table:
                 )
         return axes[0], axes[1]
 
-    def _parse(self, column: str) -> tuple[Array, Array]:
-        return self.notation.parse(self.cells.iloc[:, self._positions[column][0]])
+    def parse(self, column: str) -> tuple[Array, Array]:
+        """A column's values, with NaN where there is none, and a mask of the unreadable cells."""
+        if column not in self._parsed:
+            cells = self.cells.iloc[:, self._positions[column][0]]
+            self._parsed[column] = self.notation.parse(cells)
+        values, unreadable = self._parsed[column]
+        return values.copy(), unreadable.copy()
+
+    def _named(self, name: str) -> list[int]:
+        name = " ".join(unicodedata.normalize("NFC", name).split())
+        if found := self._positions.get(name) or self._positions.get(f" {name.lower()}"):
+            return found
+        # Other units, as of `Age [ka]` beside `Age [yr]`, make another column.
+        units = split_units(name)[1].lower()
+        alike = self._plain_positions.get(plain_name(name), [])
+        return [k for k in alike if units in ("", split_units(self.columns[k])[1].lower())]
+
+    @cached_property
+    def _parsed(self) -> dict[str, tuple[Array, Array]]:
+        return {}
+
+    @cached_property
+    def _plain_positions(self) -> dict[str, list[int]]:
+        found = defaultdict(list)
+        for position, name in enumerate(self.columns):
+            found[plain_name(name)].append(position)
+        return {name: positions for name, positions in found.items() if name}
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:

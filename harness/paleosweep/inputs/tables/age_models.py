@@ -1,0 +1,215 @@
+"""The depths and ages of a core's samples: from its own table, or from an age model in another."""
+
+import logging
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from paleocore.arrays import Array
+from paleosweep import notes
+from paleosweep.errors import InputError
+from paleosweep.inputs.sources import Source
+from paleosweep.inputs.tables.headers import plain_name, words_of
+from paleosweep.inputs.tables.joins import JoinKeys, join_rows, rows_by_labels
+from paleosweep.inputs.tables.labels import own_label
+from paleosweep.inputs.tables.positions import (
+    bound_columns,
+    chronology_of,
+    depth_column,
+    starts_with,
+    units_of,
+)
+from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.table import Chronology, Table
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+
+logger = logging.getLogger(__name__)
+
+DepthUnits = Literal["mm", "cm", "m"]
+
+_MILLIMETRES = {"mm": 1, "cm": 10, "cmbsf": 10, "m": 1000, "mbsf": 1000, "mcd": 1000}
+_BEST_AGES = ("median", "best", "mean", "wmean")  # as Bacon and clam call them, by preference
+_LEAST_DEPTH_RATIO = 0.05  # a core that ends this high in its age model may be in other units
+
+
+class DepthTable(JoinKeys):
+    """Depths in another table, with a row for each sample."""
+
+    source: Source
+    column: str | None = None
+
+
+class AgeModel(DepthTable):
+    """Ages in another table, for each sample or by depth. `column` is by default the median."""
+
+    depth: str | None = None
+    depth_units: DepthUnits | None = None
+
+
+def _form(given: Any) -> str:
+    return "a column" if isinstance(given, str) else "a table"
+
+
+_Column = Annotated[str, Tag("a column")]
+_Depths = Annotated[_Column | Annotated[DepthTable, Tag("a table")], Discriminator(_form)]
+_Ages = Annotated[_Column | Annotated[AgeModel, Tag("a table")], Discriminator(_form)]
+
+
+class CoreKeys(TaxaKeys):
+    depth: _Depths | None = None
+    age: _Ages | None = None
+    """A column, a chronology's name, or an age model. By default, as the table has them."""
+    depth_units: DepthUnits | None = None
+    age_units: str | None = None
+    """They label the output. By default both are as the columns' names say."""
+
+
+@dataclass(frozen=True)
+class Position:
+    """A depth or an age (sample,). `column` is set if the core's own table holds it."""
+
+    values: Array
+    units: str
+    column: str | None = None
+
+
+def read_positions(core: Table, keys: CoreKeys, key: str) -> dict[str, Position]:
+    """Those of `depth`, `age`, `age_older` and `age_younger` that the core has."""
+    found = {}
+    if isinstance(keys.depth, DepthTable):
+        table = read_table(keys.depth.source)
+        table = table.rows(join_rows(core, keys.id, table, keys.depth, f"{key}.depth"))
+        column = _required_depth(table, keys.depth.column, f"{key}.depth.column")
+        found["depth"] = _position(table, column, keys.depth_units, key, is_own=False)
+    elif own := depth_column(core, keys.depth, f"{key}.depth"):
+        found["depth"] = _position(core, own, keys.depth_units, f"{key}.depth")
+    if isinstance(keys.age, AgeModel):
+        found = _modelled(core, found.get("depth"), keys, keys.age, f"{key}.age") | found
+    elif chronology := chronology_of(core, keys.age, f"{key}.age"):
+        found |= _ages(core, chronology, keys.age_units, f"{key}.age")
+    for name in ("depth", "age"):
+        own = found[name].column if name in found else None
+        if own and getattr(keys, name) is None and not starts_with(name, own):
+            notes.corrected("the depths and ages of samples")
+    return {name: found[name] for name in sorted(found, key=lambda name: name != "depth")}
+
+
+def _modelled(
+    core: Table, depth: Position | None, keys: CoreKeys, settings: AgeModel, key: str
+) -> dict[str, Position]:
+    """By the samples' labels if the model has them, else by their depths, else by order."""
+    table = read_table(settings.source)
+    chronology = _model_chronology(table, settings.column, f"{key}.column")
+    column = depth_column(table, settings.depth, f"{key}.depth")
+    rows = rows_by_labels(core, keys.id, table, key)
+    # Labels that match at other depths do so by chance, as row names may.
+    if rows is not None and depth is not None and column:
+        rows = rows if np.allclose(table.numbers(column, key)[rows], depth.values) else None
+    is_joined = rows is not None or settings.id is not None or settings.join == "order"
+    if depth is not None and not is_joined:
+        return _interpolated(depth, table, chronology, keys, settings, key)
+    if column and not is_joined:
+        label = own_label(core) or "COLUMN"
+        raise InputError(
+            f"{key}: {core.name} has no depths, nor the labels of {table.name}; name its depths "
+            f"as in depth: {label}, or if each row is one sample's, set {key}.join: order"
+        )
+    table = table.rows(join_rows(core, keys.id, table, settings, key) if rows is None else rows)
+    found = _ages(table, chronology, keys.age_units, key, is_own=False)
+    if column:
+        found["depth"] = _position(table, column, settings.depth_units, key, is_own=False)
+    return found
+
+
+def _model_chronology(table: Table, given: str | None, key: str) -> Chronology:
+    by_plain_name = {plain_name(name): name for name in table.columns}
+    given = given or next((by_plain_name[n] for n in _BEST_AGES if n in by_plain_name), None)
+    chronology = chronology_of(table, given, key)
+    if chronology is None:
+        raise InputError(f"{key}: {table.name} has no column 'median' or 'age'; name its ages")
+    is_best = plain_name(chronology.age) in _BEST_AGES
+    return Chronology(chronology.age, *bound_columns(table.columns)) if is_best else chronology
+
+
+def _interpolated(
+    depth: Position, table: Table, chronology: Chronology, keys: CoreKeys, model: AgeModel, key: str
+) -> dict[str, Position]:
+    """Linearly between the model's depths, and never beyond them."""
+    column = _required_depth(table, model.depth, f"{key}.depth")
+    levels = table.numbers(column, f"{key}.depth")
+    table = table.rows(np.flatnonzero(np.isfinite(levels)))
+    levels = levels[np.isfinite(levels)]
+    # The two sides of a hiatus share a depth, and must keep their order.
+    downwards = np.arange(len(levels))[:: -1 if levels[0] > levels[-1] else 1]
+    order = downwards[np.argsort(levels[downwards], kind="stable")]
+    table, levels = table.rows(order), levels[order]
+    own = _in_units(depth, model.depth_units or units_of(table, column), levels, table, key)
+    steps = np.diff(table.numbers(chronology.age, f"{key}.column"))
+    are_dates = np.nansum(steps) < 0
+    found = _ages(table, chronology, keys.age_units, key, is_own=False, are_dates=are_dates)
+    if (steps > 0).any() and (steps < 0).any():
+        notes.warn("%s: its ages do not run one way with depth; check the age model", table.name)
+    found = {
+        name: Position(np.interp(own, levels, ages.values, np.nan, np.nan), ages.units)
+        for name, ages in found.items()
+    }
+    if undated := int(np.isnan(found["age"].values).sum()):
+        notes.warn(
+            "%s: %d of %d samples get no age, as its depths run only from %g to %g, or have gaps",
+            *(table.name, undated, len(own), levels[0], levels[-1]),
+        )
+    return found
+
+
+def _in_units(depth: Position, units: str, levels: Array, table: Table, key: str) -> Array:
+    """The core's depths in the `units` of the model's `levels`."""
+    own, theirs = (_MILLIMETRES.get(text.lower()) for text in (depth.units, units))
+    if own and theirs:
+        return depth.values * own / theirs
+    deepest = np.nanmax(np.abs(depth.values), initial=0)
+    ratio = deepest / max(np.abs(levels).max(), np.finfo(float).tiny)
+    if not _LEAST_DEPTH_RATIO < ratio < 1 / _LEAST_DEPTH_RATIO:
+        raise InputError(
+            f"{key}: the core ends at a depth of {deepest:g}, and {table.name} at "
+            f"{levels[-1]:g}; give their units as {key.removesuffix('.age')}.depth_units and "
+            f"{key}.depth_units"
+        )
+    return depth.values
+
+
+def _ages(
+    table: Table,
+    chronology: Chronology,
+    units: str | None,
+    key: str,
+    is_own: bool = True,
+    are_dates: bool = False,
+) -> dict[str, Position]:
+    """`are_dates` if they are known to be calendar years, which fall with depth."""
+    age = _position(table, chronology.age, units, key, is_own)
+    logger.debug("%s: the ages are %s, in '%s'", table.name, chronology.age, age.units)
+    if not (chronology.older and chronology.younger):
+        return {"age": age}
+    ends = [table.parse(name)[0] for name in (chronology.older, chronology.younger)]
+    # Bacon's `max` is the older bound in years before present, and the younger in calendar years.
+    are_dates = are_dates or bool({"ad", "ce"} & set(words_of(age.units)))
+    if are_dates and np.nansum(ends[0] - ends[1]) > 0:
+        ends.reverse()
+    older, younger = (Position(values, age.units) for values in ends)
+    return {"age": age, "age_older": older, "age_younger": younger}
+
+
+def _position(
+    table: Table, column: str, units: str | None, key: str, is_own: bool = True
+) -> Position:
+    values = table.numbers(column, key)
+    return Position(values, units or units_of(table, column), column if is_own else None)
+
+
+def _required_depth(table: Table, given: str | None, key: str) -> str:
+    column = depth_column(table, given, key)
+    if column is None or not table.holds_numbers(column):
+        raise InputError(f"{key}: {table.name} has no depths; name their column")
+    return column
