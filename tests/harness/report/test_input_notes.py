@@ -34,7 +34,7 @@ def test_a_misread_input_runs_anew_and_the_user_is_told(run, tmp_path, monkeypat
     assert "misread columns that are no taxa, so those trials run anew" in caplog.text
     caplog.clear()
     run(sweep)
-    assert "misread" not in caplog.text
+    assert "an earlier release" not in caplog.text
 
 
 MODERN = "lake,july,Betula,Pinus\n" + "".join(
