@@ -17,6 +17,7 @@ from paleocore.geostat.grid import Grid, regrid
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.catalog import catalog_entry
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
+from paleosweep.inputs.grids.selection import Selection, example, selected
 from paleosweep.inputs.registry import GRID_FORMATS, entry_for
 from paleosweep.settings.context import SourceFile
 
@@ -65,7 +66,15 @@ class Gridded:
     def wrong_dimensions(self, advice: str) -> InputError:
         found = ", ".join(map(str, self.field.dims))
         place = f"{self.key}: {self.field.name} in {self.source.name}"
+        if self.other_dims:
+            chosen = example(self.dataset, self.other_dims)
+            advice += f"; to pick one entry of a dimension, set {self.key}.select, as in {chosen}"
         return InputError(f"{place} has the dimensions {found}; {advice}")
+
+    def centres(self) -> tuple[Array, Array]:
+        """The latitude and the longitude of every cell, each (y, x), in degrees."""
+        lon, lat = np.meshgrid(self.lon, self.lat)
+        return lat, lon
 
     def load(self, part: xr.DataArray) -> Array:
         """A part of `field`, with NaN where it is masked."""
@@ -81,13 +90,22 @@ class Gridded:
 
 
 @contextmanager
-def open_gridded(source: SourceFile, variable: str | None, key: str) -> Iterator[Gridded]:
-    """The `variable`, or the file's only one, on a latitude-longitude grid."""
+def open_gridded(
+    source: SourceFile, variable: str | None, key: str, select: Selection | None = None
+) -> Iterator[Gridded]:
+    """The `variable`, or the file's only one, on a latitude-longitude grid.
+
+    `select` maps a dimension or a coordinate to the one value or label of it that is read.
+    """
     with _open(source) as dataset:
         lat = _axis(dataset, LAT_NAMES, "north", source.name)
         lon = _axis(dataset, LON_NAMES, "east", source.name)
         plane = (lat.dims[0], lon.dims[0])
         field = _field(dataset, variable, plane, source.name, key)
+        if select:
+            place = f"{key}.select: {field.name} in {source.name}"
+            dataset = selected(dataset, str(field.name), plane, select, place)
+            field = dataset[field.name]
         field = field.squeeze([d for d in field.dims if d not in plane and field.sizes[d] == 1])
         cells = lat.size * lon.size
         if cells > MOST_PLANE_CELLS:
