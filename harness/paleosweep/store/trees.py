@@ -17,6 +17,9 @@ from zarr.storage import FsspecStore, LocalStore, StorePath
 
 from paleocore.arrays import Array
 from paleosweep.store.files import Files, LocalFiles, store_errors
+from paleosweep.store.storable import TIME_DECODER, storable, storable_attrs
+
+_NOT_A_TIME = np.iinfo(np.int64).min
 
 
 class DamagedChunk(Exception):
@@ -34,10 +37,16 @@ class ArraySpec:
     def metadata(self) -> dict[str, Any]:
         # Posterior draws are noise, which does not compress.
         codec: dict[str, Any] = {"name": "bytes", "configuration": {"endian": "little"}}
-        data_type = self.dtype.name
+        data_type: Any = self.dtype.name
         if self.dtype.kind in "UOT":
             codec, data_type = {"name": "vlen-utf8", "configuration": {}}, "string"
         fill = {"f": "NaN", "b": False, "i": 0, "u": 0}.get(self.dtype.kind, "")
+        if self.dtype.kind in "Mm":
+            # Zarr's own types hold every date exactly, where xarray would decode to nanoseconds.
+            unit, count = np.datetime_data(self.dtype)
+            name = f"numpy.{self.dtype.type.__name__}"
+            data_type = {"name": name, "configuration": {"unit": unit, "scale_factor": count}}
+            fill = _NOT_A_TIME
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -84,11 +93,12 @@ class Tree:
         """Write a small data set, one chunk a variable. The root group is the empty name."""
         prefix = f"{group}/" if group else ""
         extra_coordinates = [str(name) for name in dataset.coords if name not in dataset.dims]
-        attrs = dict(dataset.attrs)
+        attrs = storable_attrs(dataset.attrs, "the outputs")
         if extra_coordinates:
             attrs["coordinates"] = " ".join(extra_coordinates)
         self._documents[group] = _group_metadata(attrs)
-        for name, variable in dataset.variables.items():
+        for name, given in dataset.variables.items():
+            variable = storable(str(name), given)
             chunks = tuple(max(1, size) for size in variable.shape)
             values, dims = variable.to_numpy(), tuple(map(str, variable.dims))
             spec = ArraySpec(dims, variable.shape, chunks, values.dtype, variable.attrs)
@@ -110,12 +120,15 @@ class Tree:
 
     def open(self) -> xr.DataTree:
         """Lazily: values are read when they are used."""
-        return xr.open_datatree(self._store.with_read_only(True), engine="zarr", chunks=None)
+        store = self._store.with_read_only(True)
+        return xr.open_datatree(store, engine="zarr", chunks=None, decode_times=TIME_DECODER)
 
     def load_group(self, group: str) -> xr.Dataset:
         with self._errors():
             store = self._store.with_read_only(True)
-            return xr.open_zarr(store, group=group or None, chunks=None, zarr_format=3).load()
+            return xr.open_zarr(
+                store, group=group or None, chunks=None, zarr_format=3, decode_times=TIME_DECODER
+            ).load()
 
     @cached_property
     def _store(self) -> Any:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from paleosweep.store.storable import require_storable
 from paleosweep.store.trees import ArraySpec
 
 
@@ -55,6 +56,7 @@ class Layout:
         for name, variable in self.variables.items():
             if missing := [dim for dim in variable.dims if dim not in sizes]:
                 raise ValueError(f"'{name}' has the dimension '{missing[0]}'; add it to coords")
+            require_storable(name, np.dtype(variable.dtype))
             shape = tuple(sizes[dim] for dim in variable.dims)
             attrs = {"units": variable.units, "long_name": variable.long_name}
             specs[name] = ArraySpec(
