@@ -100,7 +100,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def load(self) -> _Inputs:
         data = self.data
-        truth, known = read_truth(data.truth, data, self.walk().lattice)
+        truth, known, _ = read_truth(data.truth, data, self.walk().lattice)
         first, last = ([str(k + 1) for k in range(end.members)] for end in (data.first, data.last))
         stage = self.stage(known, (first, last))
         sites = np.array([], int)

@@ -32,16 +32,17 @@ def filled(fields: Array, lattice: Lattice, key: str) -> tuple[Array, Array]:
     return lattice.filled(flat), np.reshape(complete, lattice.domain)
 
 
-def read_truth(settings: Truth, extent: Extent, lattice: Lattice) -> tuple[Array, Array]:
-    """The field (time, cell), and the domain's cells (time, lat, lon) where it can be observed."""
+def read_truth(settings: Truth, extent: Extent, lattice: Lattice) -> tuple[Array, Array, str]:
+    """The field (time, cell), the cells (time, lat, lon) where it is observable, and its units."""
     domain = extent.domain.grid()
     edges = extent.time.edges()
     key = "data.truth"
     grid = padded(domain, lattice)
     shape = (len(edges) - 1, *domain.shape)
     if (made := settings.stand_in) is None:
-        field, complete = filled(read_run(settings, grid, edges, key)[0], lattice, key)
-        return field, np.broadcast_to(complete, shape)
+        values, units = read_run(settings, grid, edges, key)
+        field, complete = filled(values, lattice, key)
+        return field, np.broadcast_to(complete, shape), units
     if not YOUNGEST <= PRESENT - edges[-1] < PRESENT - edges[0] <= OLDEST:
         raise InputError(f"data.time: the stand-in runs from {OLDEST:,} to {YOUNGEST} BP")
     reader = EnsembleReader(made.variable, grid, f"{key}.stand_in")
@@ -50,4 +51,5 @@ def read_truth(settings: Truth, extent: Extent, lattice: Lattice) -> tuple[Array
     ]
     (glacial, holocene), complete = filled(np.array(ends), lattice, key)
     field = simulate_deglaciation(grid, glacial, holocene, PRESENT - edges, stream(made.seed, key))
-    return field, complete & ~under_ice(domain, PRESENT - extent.time.centres()).reshape(shape)
+    ice = under_ice(domain, PRESENT - extent.time.centres()).reshape(shape)
+    return field, complete & ~ice, "K"  # the stand-in adds its own features in kelvin
