@@ -60,6 +60,9 @@ def _as_table(dataset: "xr.Dataset") -> "pd.DataFrame":
 
 
 def _as_netcdf(dataset: "xr.Dataset", plan: StoredPlan, point: StoredPoint) -> bytes:
+    from paleosweep.store.cf_time import with_cf_time
+
+    dataset = with_cf_time(dataset)
     dataset.attrs |= {
         "title": ", ".join(filter(None, [plan.name, point.name])),
         "source": f"paleosweep {metadata.version('paleosweep')}",
