@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class DataSet:
-    """A file in `catalog.toml`. `units` apply to a gridded file that does not give its own."""
+    """A file in `catalog.toml`. `units` apply to its values if it does not give its own."""
 
     name: str
     description: str

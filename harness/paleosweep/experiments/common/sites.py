@@ -25,12 +25,13 @@ def locate_sites(table: Table, lat: Array, lon: Array, grid: Grid, key: str) -> 
         )
     if (cells < 0).any():
         notes.remark(
-            "%s: %d of its %d rows lie in the domain, and %d outside",
-            *(table.name, (cells >= 0).sum(), len(cells), (cells < 0).sum()),
+            "%s: %d of its %d %ss lie in the domain, and %d outside",
+            *(table.name, (cells >= 0).sum(), len(cells), table.line, (cells < 0).sum()),
         )
+    if (cells < 0).any() and table.line != "cell":  # a grid's cells are too many to list
         outside = zip(table.cells.index[cells < 0], lat[cells < 0], lon[cells < 0], strict=True)
         places = ", ".join(f"{row} ({north:g}, {east:g})" for row, north, east in outside)
-        logger.debug("%s: the rows outside, with lat and lon: %s", table.name, places)
+        logger.debug("%s: the %ss outside, with lat and lon: %s", table.name, table.line, places)
     return cells
 
 
@@ -48,9 +49,10 @@ def usable_rows(table: Table, left_out: Mapping[str, Array], key: str) -> Array:
     usable = ~np.logical_or.reduce(list(left_out.values()))
     if not usable.any():
         reasons = " or ".join(reason for reason, rows in left_out.items() if rows.any())
-        raise InputError(f"{key}: all rows of {table.name} in the domain {reasons}")
+        raise InputError(f"{key}: all {table.line}s of {table.name} in the domain {reasons}")
     for reason, rows in left_out.items():
         if rows.any():
-            message = "%s: %d rows %s and are left out, the first row %d"
-            notes.warn(message, table.name, rows.sum(), reason, table.cells.index[rows.argmax()])
+            first = f"{table.line} {table.cells.index[rows.argmax()]}"
+            message = "%s: %d %ss %s and are left out, the first %s"
+            notes.warn(message, table.name, rows.sum(), table.line, reason, first)
     return usable

@@ -1,7 +1,7 @@
 """What the reconstruction and its pseudoproxy experiment share: samplers, layout and summaries."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -18,19 +18,10 @@ from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import grid_coords
 from paleosweep.experiments.common.masks import read_mask
+from paleosweep.experiments.spacetime.labels import squared
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Model
 from paleosweep.store.plans import Case
 
-PARAMETERS = {
-    "shift": Variable(("step", "edge"), "K", "shift of the domain's southern and northern row"),
-    "sigma": Variable(("step",), "K", "standard deviation of the innovation"),
-    "shift_mean": Variable(("edge",), "K"),
-    "shift_variance": Variable(("edge",), "K2"),
-    "range": Variable((), "cells"),
-    "anisotropy": Variable((), "degrees"),
-    "shape": Variable((), long_name="of the inverse gamma prior of sigma squared"),
-    "scale": Variable((), "K2", "of the inverse gamma prior of sigma squared"),
-}
 _STORED_SURROGATE = "spacetime guide"  # enters the key of the surrogate's shared step
 _BLOCK = 25
 _SLAB_VALUES = 4000
@@ -38,15 +29,21 @@ _SLAB_VALUES = 4000
 
 @dataclass(frozen=True)
 class Stage:
-    """The grid, the cells that are shown at each time, and the names of each end's members."""
+    """The grid, the cells that are shown at each time, and the names of each end's members.
+
+    `units` are the field's, and empty if they are unknown.
+    """
 
     grid: Grid
     view: View
     members: tuple[list[str], list[str]]
+    units: str = ""
 
 
 class SpacetimeExperiment(Experiment):
     """The random walk of Weitzel (2020, chapter 4), fitted to a subclass's `problem`."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: MaskedExtent
     model: Model = Model()
@@ -54,7 +51,7 @@ class SpacetimeExperiment(Experiment):
     def problem(self, trial: Trial) -> Problem:
         raise NotImplementedError
 
-    def stage(self, known: Array, members: tuple[list[str], list[str]]) -> Stage:
+    def stage(self, known: Array, members: tuple[list[str], list[str]], units: str = "") -> Stage:
         grid = self.data.domain.grid()
         present = known & read_mask(self.data.mask, grid, self.data.time.centres())
         if not present.all(axis=0).any():
@@ -62,7 +59,7 @@ class SpacetimeExperiment(Experiment):
                 "data.mask: no cell is kept at all times; change the mask or the domain"
             )
         areas = np.cos(np.radians(grid.centres()[0])).reshape(grid.shape)
-        return Stage(grid, View(present, areas), members)
+        return Stage(grid, View(present, areas), members, units)
 
     def walk(self) -> Walk:
         times = len(self.data.time.centres())
@@ -89,17 +86,34 @@ class SpacetimeExperiment(Experiment):
         stage = inputs.stage
         coords = self.coords(inputs.stage)
         slab = min(max(1, _SLAB_VALUES // stage.grid.size), len(stage.view.present))
-        variables = PARAMETERS | {
-            "climate": Variable(("time", "lat", "lon"), "K", dtype="float32", slab=slab),
-            "area_mean": Variable(("time",), "K", "over the cells that are never masked"),
+        units = stage.units
+        variables = walk_parameters(units) | {
+            "climate": Variable(("time", "lat", "lon"), units, dtype="float32", slab=slab),
+            "area_mean": Variable(("time",), units, "over the cells that are never masked"),
         }
         for end, names in zip(("first", "last"), stage.members, strict=True):
             if len(names) > 1:
                 variables[f"{end}_weights"] = Variable((f"{end}_member",))
                 coords[f"{end}_member"] = names
         if self.model.bias:
-            variables["end_bias"] = Variable(("end",), "K", "members minus climate")
+            variables["end_bias"] = Variable(("end",), units, "members minus climate")
         return Layout(variables, coords, _BLOCK)
+
+
+def walk_parameters(units: str) -> dict[str, Variable]:
+    """The walk's part of a posterior, for a field in `units`."""
+    return {
+        "shift": Variable(
+            ("step", "edge"), units, "shift of the domain's southern and northern row"
+        ),
+        "sigma": Variable(("step",), units, "standard deviation of the innovation"),
+        "shift_mean": Variable(("edge",), units),
+        "shift_variance": Variable(("edge",), squared(units)),
+        "range": Variable((), "cells"),
+        "anisotropy": Variable((), "degrees"),
+        "shape": Variable((), long_name="of the inverse gamma prior of sigma squared"),
+        "scale": Variable((), squared(units), "of the inverse gamma prior of sigma squared"),
+    }
 
 
 def with_interval(name: str, draws: Array) -> dict[str, Array]:
@@ -126,7 +140,7 @@ def curves(posterior: Draws) -> dict[str, Any]:
     if "area_mean" in posterior:
         series["area_mean"] = "time", posterior["area_mean"]
     return {
-        label: (dim, values, {"units": "K", "long_name": label.replace("_", " ")})
+        label: (dim, values, {"long_name": label.replace("_", " ")})
         for name, (dim, draws) in series.items()
         for label, values in with_interval(name, draws).items()
     }

@@ -28,7 +28,7 @@ def through_time(outputs: xr.Dataset) -> Picture:
                 ax.legend()
         ax.set(
             xlabel=with_units("time", time.attrs.get("units")),
-            ylabel=f"{name.replace('_', ' ')} (K)",
+            ylabel=with_units(name.replace("_", " "), outputs[name].attrs.get("units")),
         )
         ax.set_xlim(float(time[0]), float(time[-1]))
         ax.locator_params(axis="x", nbins=6)

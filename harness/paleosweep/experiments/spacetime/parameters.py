@@ -1,7 +1,8 @@
 """`spacetime-parameters`: the walk's parameters, fitted to a field that is known everywhere."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import xarray as xr
 
@@ -19,8 +20,9 @@ from paleosweep.engine.protocol.experiment import (
 from paleosweep.engine.protocol.layout import Layout
 from paleosweep.engine.protocol.presentation import Picture, PointResults
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
-from paleosweep.experiments.spacetime.base import PARAMETERS, curves, parameter_scores
+from paleosweep.experiments.spacetime.base import curves, parameter_scores, walk_parameters
 from paleosweep.experiments.spacetime.figures import through_time
+from paleosweep.experiments.spacetime.labels import field_units, labelled
 from paleosweep.experiments.spacetime.settings import Extent, Truth, WalkModel
 from paleosweep.experiments.spacetime.truth import read_truth
 from paleosweep.store.plans import Case
@@ -30,8 +32,16 @@ class KnownData(Extent):
     truth: Truth
 
 
+@dataclass(frozen=True)
+class _Inputs:
+    truth: Array
+    units: str
+
+
 class KnownFieldFit(Experiment):
     """The walk's parameters in a transient run. Vary the domain and the time to compare parts."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: KnownData
     model: WalkModel = WalkModel()
@@ -39,24 +49,26 @@ class KnownFieldFit(Experiment):
     def input_settings(self) -> Any:
         return self.data
 
-    def load(self) -> Array:
-        return read_truth(self.data.truth, self.data, self._walk().lattice)[0]
+    def load(self) -> _Inputs:
+        settings = self.data.truth
+        truth, _, units = read_truth(settings, self.data, self._walk().lattice)
+        units = field_units(settings.units or units, "data.truth", not settings.units)
+        return _Inputs(truth, units)
 
-    def layout(self, inputs: Array, case: Case) -> Layout:
-        return Layout(PARAMETERS, self.data.time.coords())
+    def layout(self, inputs: _Inputs, case: Case) -> Layout:
+        return Layout(walk_parameters(inputs.units), self.data.time.coords())
 
     def kernel(self, trial: Trial) -> KnownField:
-        return KnownField(self._walk(), trial.inputs)
+        return KnownField(self._walk(), trial.inputs.truth)
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         scores = parameter_scores(posterior)
         scores |= {name: posterior[name].mean() for name in ("shift_variance", "shape", "scale")}
-        return Result(
-            scores, xr.Dataset(curves(posterior), {"step": self.data.time.coords()["step"]})
-        )
+        outputs = xr.Dataset(curves(posterior), {"step": self.data.time.coords()["step"]})
+        return Result(scores, labelled(outputs, trial.inputs.units))
 
-    def pool(self, inputs: Array, trials: Sequence[FinishedTrial]) -> Result:
-        return Result(pool_trials(trials, is_rmse), mean_outputs(trials))
+    def pool(self, inputs: _Inputs, trials: Sequence[FinishedTrial]) -> Result:
+        return Result(pool_trials(trials, is_rmse), labelled(mean_outputs(trials), inputs.units))
 
     @classmethod
     def report_point(cls, point: PointResults) -> Iterator[Picture]:

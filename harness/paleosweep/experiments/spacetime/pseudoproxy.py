@@ -29,6 +29,7 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import read_site_cells, sample_counts
 from paleosweep.experiments.common.field_settings import SiteTable
 from paleosweep.experiments.common.figures import score_maps
+from paleosweep.experiments.common.like_units import REFUSED_FACTOR
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
 from paleosweep.experiments.spacetime.base import (
     SpacetimeExperiment,
@@ -38,6 +39,7 @@ from paleosweep.experiments.spacetime.base import (
     with_interval,
 )
 from paleosweep.experiments.spacetime.figures import through_time
+from paleosweep.experiments.spacetime.labels import field_units, labelled
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Truth, Uncertainty
 from paleosweep.experiments.spacetime.truth import read_truth
 from paleosweep.settings.base import Settings
@@ -100,9 +102,10 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def load(self) -> _Inputs:
         data = self.data
-        truth, known, _ = read_truth(data.truth, data, self.walk().lattice)
+        truth, known, units = read_truth(data.truth, data, self.walk().lattice)
+        units = field_units(data.truth.units or units, "data.truth", not data.truth.units)
         first, last = ([str(k + 1) for k in range(end.members)] for end in (data.first, data.last))
-        stage = self.stage(known, (first, last))
+        stage = self.stage(known, (first, last), units)
         sites = np.array([], int)
         if data.sites:
             sites = np.unique(read_site_cells(data.sites, stage.grid, "data.sites"))
@@ -114,6 +117,14 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         settings, present = self.pseudoproxies, inputs.stage.view.present
         if self.model.ages and not settings.age_error:
             raise InputError("model.ages: the ages are exact; set pseudoproxies.age_error")
+        spread = float(inputs.truth.std())
+        is_meant = self.data.truth.units or self.data.truth.stand_in
+        if settings.error > REFUSED_FACTOR * spread > 0 and not is_meant:
+            raise InputError(
+                f"pseudoproxies.error: {settings.error:g} is {settings.error / spread:.3g} times "
+                f"the truth's spread, {spread:.3g}; convert the truth with data.truth.scale, or if "
+                "that is meant, state its units in data.truth.units"
+            )
         cells = int(present.any(axis=0).sum())
         counts = self._counts()
         if settings.pool > cells:
@@ -156,12 +167,14 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         outputs |= {
             f"known_{name}": curve for name, curve in curves(known).items() if "_90" not in name
         }
-        outputs["true_area_mean"] = "time", true_mean, {"units": "K"}
+        outputs["true_area_mean"] = "time", true_mean
         outputs["samples"] = sample_counts(self.problem(trial).samples.cells, stage.grid)
-        return Result(scores, xr.Dataset(outputs, self.coords(stage)).drop_dims(["edge", "end"]))
+        dataset = xr.Dataset(outputs, self.coords(stage)).drop_dims(["edge", "end"])
+        return Result(scores, labelled(dataset, stage.units))
 
     def pool(self, inputs: _Inputs, trials: Sequence[FinishedTrial]) -> Result:
-        return Result(pool_trials(trials, is_rmse), mean_outputs(trials))
+        outputs = labelled(mean_outputs(trials), inputs.stage.units)
+        return Result(pool_trials(trials, is_rmse), outputs)
 
     @classmethod
     def report_headline(cls) -> Headline:
@@ -212,7 +225,7 @@ def _marginal_scores(each: dict[str, Array], present: Array) -> dict[str, Any]:
     for name in sorted(each.keys() - {"absolute_error"}):
         for suffix, dims, axes in (("", ("lat", "lon"), 0), ("_by_time", ("time",), (1, 2))):
             means = ratio(each[name].sum(axis=axes), present.sum(axis=axes))
-            attrs = {"units": "1" if name.startswith("coverage") else "K"}
+            attrs = {"units": "1"} if name.startswith("coverage") else {}
             outputs[name + suffix] = dims, np.sqrt(means) if name == "rmse" else means, attrs
     return outputs
 

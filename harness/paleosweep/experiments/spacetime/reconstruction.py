@@ -3,22 +3,23 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveFloat, model_validator
 
 from paleocore.spacetime.model import End, Problem, Samples
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial, pool_trials
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.engine.protocol.slabs import slabs
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_inputs import read_members, sample_counts
-from paleosweep.experiments.common.field_settings import MemberSources
+from paleosweep.experiments.common.converting import (
+    UNCHANGED,
+)
+from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
-from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
+from paleosweep.experiments.common.proxy_values import in_units_of
 from paleosweep.experiments.spacetime.base import (
     SpacetimeExperiment,
     Stage,
@@ -26,10 +27,19 @@ from paleosweep.experiments.spacetime.base import (
     parameter_scores,
     with_interval,
 )
+from paleosweep.experiments.spacetime.dating import DatedProxies
+from paleosweep.experiments.spacetime.ends import (
+    FirstMembers,
+    LastMembers,
+    in_units_of_first,
+    prior_at,
+    read_end,
+)
 from paleosweep.experiments.spacetime.figures import change_maps, through_time
-from paleosweep.experiments.spacetime.samples import DatedProxies, read_samples
-from paleosweep.experiments.spacetime.settings import MaskedExtent, Uncertainty
-from paleosweep.experiments.spacetime.truth import filled, padded
+from paleosweep.experiments.spacetime.labels import field_units, labelled
+from paleosweep.experiments.spacetime.samples import read_samples
+from paleosweep.experiments.spacetime.settings import MaskedExtent
+from paleosweep.experiments.spacetime.truth import padded
 from paleosweep.store.plans import Case
 
 _LONG_NAMES = {
@@ -38,18 +48,6 @@ _LONG_NAMES = {
     "mean_upper_90": "upper end of the central 90% interval",
     "sd": "posterior standard deviation",
 }
-
-
-class FirstMembers(MemberSources, Uncertainty):
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if not (self.source or self.files):
-            raise ValueError("give either source or files")
-        return self
-
-
-class LastMembers(FirstMembers):
-    sd: PositiveFloat = 2.5
 
 
 class ReconstructionData(MaskedExtent):
@@ -77,24 +75,19 @@ class SpacetimeReconstruction(SpacetimeExperiment):
     def load(self) -> _Inputs:
         data = self.data
         walk = self.walk()
-        ends = []
-        names = []
-        known = np.array(True)
         grid = padded(data.domain.grid(), walk.lattice)
-        for key, settings in (("data.first", data.first), ("data.last", data.last)):
-            found = read_members(settings, grid, key)
-            members, complete = filled(found.values, walk.lattice, key)
-            ends.append(settings.around(members))
-            names.append(found.names)
-            known = known & complete
-        stage = self.stage(known, (names[0], names[1]))
-        samples = read_samples(data.proxies, data.time, stage)
-        first, last = (end.members.mean(axis=0)[walk.lattice.inner] for end in ends)
-        require_like_units(last, first, ends[0].sd ** 2 + ends[1].sd ** 2, "data.last")
-        expected = np.linspace(first, last, walk.times)[samples.times, samples.cells]
-        noise = np.mean(samples.errors**2) + ends[1].sd ** 2
-        require_like_units(samples.values, expected, noise, "data.proxies")
-        return _Inputs(stage, ends[0], ends[1], samples)
+        first, first_names, first_known, units = read_end(data.first, grid, walk, "data.first")
+        last, last_names, last_known, last_units = read_end(data.last, grid, walk, "data.last")
+        stage = self.stage(first_known & last_known, (first_names, last_names))
+        samples, read = read_samples(data.proxies, data.time, stage)
+        last = in_units_of_first(first, last, (units, last_units), data.last, walk)
+        prior = prior_at(samples, first, last, walk, units or last_units)
+        values, errors = in_units_of(prior, read, data.proxies, "data.proxies", last.sd**2)
+        samples = replace(samples, values=values, errors=errors)
+        is_by_hand = (data.proxies.scale, data.proxies.offset) != UNCHANGED
+        units = prior.units or data.proxies.units or ("" if is_by_hand else read.units)
+        units = field_units(units, "data.first", data.proxies.was_readable())
+        return _Inputs(replace(stage, units=units), first, last, samples)
 
     def cases(self, inputs: _Inputs) -> list[Case]:
         if self.model.ages and inputs.samples.time_probabilities is None:
@@ -120,7 +113,7 @@ class SpacetimeReconstruction(SpacetimeExperiment):
             name.removeprefix("mean_"): (
                 ("time", "lat", "lon"),
                 np.concatenate(values),
-                {"units": "K", "long_name": _LONG_NAMES[name]},
+                {"long_name": _LONG_NAMES[name]},
             )
             for name, values in parts.items()
         }
@@ -129,10 +122,12 @@ class SpacetimeReconstruction(SpacetimeExperiment):
         means = posterior["area_mean"]
         scores: dict[str, Any] = with_interval("warming", means[..., -1] - means[..., 0])
         scores["width_90"] = (dataset.upper_90 - dataset.lower_90).mean()
-        return Result(scores | parameter_scores(posterior), dataset.drop_dims(["edge", "end"]))
+        dataset = labelled(dataset.drop_dims(["edge", "end"]), stage.units)
+        return Result(scores | parameter_scores(posterior), dataset)
 
     def pool(self, inputs: _Inputs, trials: Sequence[FinishedTrial]) -> Result:
-        return Result(pool_trials(trials, is_rmse), stack_replicates(trials))
+        outputs = labelled(stack_replicates(trials), inputs.stage.units)
+        return Result(pool_trials(trials, is_rmse), outputs)
 
     @classmethod
     def report_headline(cls) -> Headline:

@@ -86,6 +86,8 @@ class SimulatedDeglaciation(Settings):
 
 class Truth(GriddedSource):
     stand_in: SimulatedDeglaciation | None = None
+    units: str | None = None
+    """Labels the results; by default the file's own, unless the values are converted."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

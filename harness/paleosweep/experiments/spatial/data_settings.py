@@ -17,6 +17,7 @@ from paleosweep.experiments.common.field_settings import (
     MemberSources,
 )
 from paleosweep.experiments.common.masks import Mask
+from paleosweep.experiments.common.proxy_values import ProxyValues
 from paleosweep.experiments.taxa.settings import TaxaData
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
@@ -55,11 +56,11 @@ class SimulatedNetwork(Settings):
     seed: NonNegativeInt = 0
 
 
-class ProxySettings(Converted):
-    source: Source | None = None
-    value: str | None = None
-    error: str | PositiveFloat | None = None
-    """A column of standard errors, or one number for all."""
+class ProxySettings(ProxyValues):
+    """A table, or a gridded file whose variables then stand for the columns."""
+
+    select: dict[str, float | str] | None = None
+    """For a gridded file: the one value or label to read of each further dimension."""
     lat: str | None = None
     lon: str | None = None
     record: str | None = None
@@ -75,9 +76,11 @@ class ProxySettings(Converted):
         if self.source and self.error is None:
             raise ValueError("error is required; name the column of standard errors")
         if self.simulate and any(
-            (self.value, self.error, self.lat, self.lon, self.record, self.sample)
+            (self.value, self.error, self.lat, self.lon, self.record, self.sample, self.select)
         ):
             raise ValueError("columns are named only with a source; remove them")
+        if self.simulate and (self.least_error or self.zero_errors != "refuse"):
+            raise ValueError("zero_errors and least_error apply only to a source; remove them")
         return self
 
 

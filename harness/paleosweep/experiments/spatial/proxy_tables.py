@@ -5,14 +5,23 @@ import pandas as pd
 
 from paleocore.arrays import Array
 from paleocore.spatial.proxies import GaussianProxies
+from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.like_units import require_like_units
+from paleosweep.experiments.common.gridded_proxies import is_gridded, read_cells
+from paleosweep.experiments.common.like_units import Prior
+from paleosweep.experiments.common.proxy_values import (
+    Measurements,
+    in_units_of,
+    read_measurements,
+    rows_with_errors,
+)
 from paleosweep.experiments.common.sites import locate_sites, require_rows, usable_rows
 from paleosweep.experiments.spatial.data_settings import FieldData, ProxySettings, SimulatedNetwork
 from paleosweep.experiments.spatial.fields import Fields, data_key
 from paleosweep.inputs.tables.labels import sample_ids
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.table import Table
 
 
 def read_proxies(
@@ -30,17 +39,22 @@ def read_proxies(
             )
         if settings.simulate:
             frame = _simulated(settings.simulate, fields, number)
+            read = Measurements(np.zeros(len(frame)), np.full(len(frame), settings.simulate.error))
         else:
-            frame = _tabulated(settings, fields, number, data.error_correlation, key)
+            frame, read = _tabulated(settings, fields, number, data.error_correlation, key)
         if "sample" not in frame:
             site = frame.lat.round(6).astype(str) + " " + (frame.lon % 360).round(6).astype(str)
             frame["sample"] = site + " " + frame.groupby(site).cumcount().astype(str)
-        frame["value"] = settings.scale * frame.value + settings.offset
-        frame["error"] = settings.scale * frame.error
-        if needs_values:
-            members = fields.ensemble.members[:, frame.unknown.to_numpy()]
-            noise = np.mean(members.var(axis=0) + frame.error.to_numpy() ** 2)
-            require_like_units(frame.value.to_numpy(), members.mean(axis=0), noise, key)
+        members = fields.ensemble.members[:, frame.unknown.to_numpy()]
+        variance = float(members.var(axis=0).mean())
+        # A simulated ensemble is labelled as a temperature, but may stand for anything.
+        assert variable.ensemble is not None
+        is_labelled = variable.ensemble.units or not variable.ensemble.simulate
+        units = fields.variables[number].units if is_labelled else ""
+        prior = Prior(members.mean(axis=0), variance**0.5, units, data_key(name, "ensemble"))
+        frame["value"], frame["error"] = in_units_of(
+            prior, read, settings, key, variance if needs_values else None
+        )
         frames.append(frame.assign(variable=number))
     rows = pd.concat(frames, ignore_index=True)
     samples = pd.factorize(rows["sample"])[0]
@@ -68,16 +82,14 @@ def _simulated(toy: SimulatedNetwork, fields: Fields, variable: int) -> pd.DataF
     cells = rng.choice(candidates, toy.sites, replace=toy.sites > len(candidates))
     lat, lon = (axis[cells] for axis in fields.grid.centres())
     unknowns = fields.ensemble.unknowns(variable, cells)
-    return pd.DataFrame(
-        {"lat": lat, "lon": lon, "unknown": unknowns, "value": 0.0, "error": toy.error}
-    )
+    return pd.DataFrame({"lat": lat, "lon": lon, "unknown": unknowns})
 
 
 def _tabulated(
     settings: ProxySettings, fields: Fields, variable: int, correlation: float | str, key: str
-) -> pd.DataFrame:
-    assert settings.source is not None
-    table = read_table(settings.source)
+) -> tuple[pd.DataFrame, Measurements]:
+    """Each usable row's site and labels, and its value and error as the file has them."""
+    table = _proxy_table(settings, correlation, key)
     lat, lon = table.coordinates(settings.lat, settings.lon, key)
     cells = locate_sites(table, lat, lon, fields.grid, key)
     frame = pd.DataFrame(
@@ -85,21 +97,24 @@ def _tabulated(
     )
     table = table.rows(cells >= 0)
     frame = frame[cells >= 0]
-    for name, given in (("value", settings.value or 0.0), ("error", settings.error)):
-        frame[name] = table.numbers(given, f"{key}.{name}") if isinstance(given, str) else given
+    values = np.zeros(len(table))
+    if settings.value:
+        values = table.numbers(settings.value, f"{key}.value")
     left_out = {
-        "have no value": frame.value.isna().to_numpy(),
+        "have no value": np.isnan(values),
         "lie where the ensemble has none": frame.unknown.to_numpy() < 0,
     }
     usable = usable_rows(table, left_out, key)
+    usable[usable] = rows_with_errors(table.rows(usable), settings, key)
     table = table.rows(usable)
     frame = frame[usable]
-    require_rows(
-        table,
-        frame.error.to_numpy() > 0,
-        str(settings.error),
-        "a standard error must be above zero",
-    )
+    read = read_measurements(table, values[usable], settings, key)
+    if read.is_gridded and frame.unknown.nunique() < len(frame):
+        notes.warn(
+            "%s: its %d proxies share %d cells of the domain, and count as independent; if the "
+            "file was interpolated, that overstates what it knows",
+            *(table.name, len(frame), frame.unknown.nunique()),
+        )
     if settings.record:
         frame["record"] = table.texts(settings.record, f"{key}.record")
         require_rows(
@@ -112,7 +127,21 @@ def _tabulated(
         require_rows(
             table, frame.correlation.abs().to_numpy() < 1, correlation, "give one between -1 and 1"
         )
-    return frame
+    return frame, read
+
+
+def _proxy_table(settings: ProxySettings, correlation: float | str, key: str) -> Table:
+    assert settings.source is not None
+    if not is_gridded(settings.source):
+        if settings.select:
+            raise InputError(f"{key}.select: {settings.source.name} is a table; remove select")
+        return read_table(settings.source)
+    if settings.lat or settings.lon:
+        raise InputError(f"{key}: a gridded file has its own axes; remove lat and lon")
+    given = {part: getattr(settings, part) for part in ("value", "error", "record", "sample")}
+    variables = {part: name for part, name in given.items() if isinstance(name, str)}
+    optional = [correlation] if isinstance(correlation, str) else []
+    return read_cells(settings.source, variables, optional, settings.select, key)
 
 
 def _loadings(

@@ -1,0 +1,45 @@
+"""The units that a table gives for a column of proxy values or errors."""
+
+import re
+
+from paleosweep.inputs.tables.table import Table
+from paleosweep.inputs.units import conversion, is_known, is_temperature
+
+# Brackets also hold seasons and footnotes, so only the units of a climate variable count.
+_CLIMATE_UNITS = ("mm/yr", "mm", "%", "Pa", "W m-2")
+_ANNUAL = re.compile(r"(?<![a-z])(map|pann|ann|annual)(?![a-z])", re.IGNORECASE)
+_ANOMALY = re.compile(r"anom|(?<![a-z])(anm|delta)(?![a-z])|[Δ∆]", re.IGNORECASE)
+_MOST_WORDS = 4
+
+
+def column_units(table: Table, column: str) -> str:
+    """From the file's own layout, or else from the header; empty if neither gives any."""
+    units = table.units.get(column) or header_units(column)
+    if _ANNUAL.search(column) and units.lower() in ("mm", "cm"):
+        return f"{units}/yr"
+    return units
+
+
+def header_units(header: str) -> str:
+    """As in `MAP (mm/yr)`, `SST [°C]`, `T (°C, 1 sd)` or `precip_mm_day`; else empty."""
+    brackets = re.findall(r"\(([^()]*)\)|\[([^\[\]]*)\]", header)
+    candidates = [
+        part.strip() for pair in reversed(brackets) for part in re.split("[,;]", "".join(pair))
+    ]
+    words = re.split(r"[\s_,]+|\.(?=[A-Za-z])|(?=°)", header.strip())
+    for start in range(max(1, len(words) - _MOST_WORDS), len(words)):
+        ending = words[start:]
+        # A last word such as the m of temp_m or the f of site_f is seldom a unit.
+        if len("".join(ending)) > 1 or ending[0] in ("C", "K", "%"):
+            candidates += [" ".join(ending).strip(), "/".join(ending)]
+    return next(filter(_is_climate_units, candidates), "")
+
+
+def names_anomalies(header: str) -> bool:
+    return bool(_ANOMALY.search(header))
+
+
+def _is_climate_units(text: str) -> bool:
+    if not is_known(text) or text in ("1", "in"):
+        return False
+    return is_temperature(text) or any(conversion(text, usual) for usual in _CLIMATE_UNITS)

@@ -1,0 +1,114 @@
+"""The scale and offset that bring values to an ensemble's units."""
+
+import numpy as np
+
+from paleocore.arrays import Array
+from paleosweep import notes
+from paleosweep.errors import InputError
+from paleosweep.experiments.common.like_units import Prior
+from paleosweep.inputs.units import conversion, is_known, is_temperature, same_units
+
+UNCHANGED = (1.0, 0.0)
+
+# No climate on Earth is colder, and no anomaly or reading in Celsius or Fahrenheit is as large.
+_LEAST_ABSOLUTE_KELVIN = 150.0
+
+
+def conversion_to(
+    prior: Prior, values: Array | None, units: str, key: str, *, are_anomalies: bool = False
+) -> tuple[float, float]:
+    """The scale and offset from `units` to the prior's. Nothing changes if either is unknown.
+
+    `values` (proxy,) show whether temperatures are absolute. They are None if only errors are
+    converted. `key` is their section of the sweep.
+    """
+    if not (is_known(units) and is_known(prior.units)) or same_units(units, prior.units):
+        return UNCHANGED
+    # Files write "1" for anything that has no dimension, values in per mil among them.
+    sides = (units, prior.units)
+    if "1" in sides and not any(same_units(side, "%") for side in sides):
+        return UNCHANGED
+    found = conversion(units, prior.units, is_difference=True)
+    if found is None:
+        _require_same_totals(units, prior, key)
+        return UNCHANGED
+    if values is not None and is_temperature(units):
+        return _temperature_conversion(values, units, prior, key, are_anomalies)
+    return found
+
+
+def total_period(a: str, b: str) -> str:
+    """The period for which one of two units is the other's total, as mm is of mm/yr; else empty.
+
+    Precipitation is often given as a depth alone, and its period goes without saying.
+    """
+    for period in ("year", "month", "day"):
+        if same_units(f"{a}/{period}", b) or same_units(a, f"{b}/{period}"):
+            return period
+    return ""
+
+
+def _require_same_totals(units: str, prior: Prior, key: str) -> None:
+    if period := total_period(units, prior.units):
+        say = notes.remark if period == "year" else notes.warn
+        say("%s: %s and %s are both taken for the total of a %s", key, units, prior.units, period)
+        return
+    raise InputError(
+        f"{key}: the values are in {units}, which cannot be converted to the {prior.units} of "
+        f"{prior.key}; if either is wrong or lacks its period, as mm does for mm/yr, set "
+        f"{key}.units or {prior.key}.units"
+    )
+
+
+def _temperature_conversion(
+    values: Array, units: str, prior: Prior, key: str, are_anomalies: bool
+) -> tuple[float, float]:
+    """Absolute temperatures take an offset, and anomalies none."""
+    absolute = conversion(units, prior.units)
+    assert absolute is not None
+    scale, offset = absolute
+    sides = ((values, units), (prior.expected, prior.units))
+    if all(np.median(side) > _LEAST_ABSOLUTE_KELVIN for side, _ in sides):
+        message = (
+            "%s: it is said to be in %s and %s in %s, but both are read as kelvin by their size"
+        )
+        notes.warn(message, key, units, prior.key, prior.units)
+        return UNCHANGED
+    misfit = np.median(np.abs(scale * values + offset - prior.expected))
+    kelvin = next((side for side, own in sides if same_units(own, "K")), None)
+    if kelvin is None:
+        # Between Celsius and Fahrenheit only the fit can tell.
+        misfit_as_anomalies = np.median(np.abs(scale * values - prior.expected))
+        if are_anomalies or 3 * misfit_as_anomalies < misfit:
+            return scale, 0.0
+        if 3 * misfit < misfit_as_anomalies:
+            return absolute
+    elif (kelvin < _LEAST_ABSOLUTE_KELVIN).all():
+        return scale, 0.0
+    elif (kelvin > _LEAST_ABSOLUTE_KELVIN).all() and not are_anomalies:
+        # The other side is absolute too if it lies nearer to the kelvin than to its own zero.
+        other = prior.expected if kelvin is values else scale * values
+        if misfit < np.median(np.abs(other)):
+            return absolute
+    by_hand = "" if scale == 1 else f"{key}.scale: {scale:.6g} and "
+    raise InputError(
+        f"{key}: the values lie near {np.median(values):.4g} {units}, and {prior.key} near "
+        f"{np.median(prior.expected):.4g} {prior.units}, so one may hold anomalies and the other "
+        f"not; if both are absolute, set {by_hand}{key}.offset: {offset:.6g}; else make anomalies "
+        "of the ensemble with reference_run"
+    )
+
+
+def require_converted(found: tuple[float, float], units: str, prior: Prior, key: str) -> None:
+    """Where a sweep converts by hand, `units` name the result, which must not need `found` too."""
+    if found != UNCHANGED:
+        raise InputError(
+            f"{key}: after scale and offset the values are said to be in {units}, but {prior.key} "
+            f"is in {prior.units}; remove scale and offset to have them converted, or remove units"
+        )
+
+
+def report_conversion(found: tuple[float, float], units: str, prior: Prior, key: str) -> None:
+    if found != UNCHANGED:
+        message = "%s: converted from %s to %s, with a scale of %.6g and an offset of %.6g"
+        notes.remark(message, key, units, prior.units, *found)
