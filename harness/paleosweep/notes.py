@@ -8,6 +8,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from copy import deepcopy
 from dataclasses import dataclass, field
 
 from paleosweep.errors import redact
@@ -52,9 +53,13 @@ def corrected(what: str) -> None:
 
 
 @contextmanager
-def collected() -> Iterator[Notes]:
-    """All that is said within. It does not pass through `logging`, which a user may silence."""
-    token = _collecting.set(notes := Notes())
+def collected(after: Notes | None = None) -> Iterator[Notes]:
+    """All that is said within, added to a copy of `after`.
+
+    It does not pass through `logging`, which a user may silence.
+    """
+    notes = deepcopy(after or Notes())
+    token = _collecting.set(notes)
     try:
         yield notes
     finally:

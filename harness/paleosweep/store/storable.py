@@ -3,7 +3,6 @@
 import datetime
 import json
 from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import Any
 
 import cftime
@@ -14,8 +13,6 @@ from xarray.coders import CFDatetimeCoder
 
 _CFTIME_MARK = "decode_as_cftime"
 _CURE = "convert it to real numbers, text, dates or durations"
-# Labels of these types, or of several, are stored as their text.
-_LABELS = (str, Real, type(None), type(pd.NA), pd.Interval, pd.Period)
 
 
 class _TimeDecoder(CFDatetimeCoder):
@@ -45,7 +42,7 @@ def storable(name: str, variable: xr.Variable) -> xr.Variable:
             return xr.Variable(
                 variable.dims, encoded.data, attrs | encoded.attrs | {_CFTIME_MARK: 1}
             )
-        values = _from_objects(name, values)
+        values = _from_objects(values)
     require_storable(name, values.dtype)
     if values.dtype.kind in "Mm":
         # xarray would take these for the encoding of numbers, and decode the times again.
@@ -81,15 +78,12 @@ def _as_json(value: Any) -> Any:
     raise TypeError(f"is a {type(value).__name__}, which cannot be stored")
 
 
-def _from_objects(name: str, values: np.ndarray) -> np.ndarray:
+def _from_objects(values: np.ndarray) -> np.ndarray:
+    """Dates and durations as NumPy's. Other objects are stored as their text."""
     flat = values.ravel()
     known = flat[~pd.isna(flat)]
     if known.size and all(isinstance(value, datetime.date | np.datetime64) for value in known):
         return pd.to_datetime(flat, utc=True).tz_localize(None).to_numpy().reshape(values.shape)
     if known.size and all(isinstance(v, datetime.timedelta | np.timedelta64) for v in known):
         return pd.to_timedelta(flat).to_numpy().reshape(values.shape)
-    for value in flat:
-        if not isinstance(value, _LABELS):
-            kind = type(value).__name__
-            raise TypeError(f"'{name}' holds a {kind}, which cannot be stored; {_CURE}")
     return values

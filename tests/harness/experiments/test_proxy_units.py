@@ -214,3 +214,17 @@ def test_ends_of_unlike_size_are_refused_until_their_units_are_known(tmp_path):
     sweep["data"]["last"]["units"] = "kg m-2 s-1"
     inputs = planned(sweep).inputs
     assert_allclose(inputs.last.members, inputs.first.members, atol=1e-9)
+
+
+def test_a_penalty_that_swamps_a_flux_is_warned_of_and_the_advice_works(tmp_path):
+    sweep = spatial_sweep(tmp_path, {"x (mm/yr)": 30 * NOISE, "sd": 50}, FLUX)
+    sweep["model"] = {"covariance": "glasso"}
+    assert "model.penalty: 0.3 swamps" in planned(sweep).stored.warnings[0]
+    sweep["data"]["ensemble"]["scale"] = YEAR
+    assert not planned(sweep).stored.warnings
+
+
+def test_useless_proxies_on_a_simulated_ensemble_are_only_warned_of(tmp_path):
+    sweep = TWIN(tmp_path, {"x": NOISE, "sd": 1})
+    sweep["data"] |= {"ensemble": {"simulate": {}}, "proxies": {"simulate": {"error": 1e6}}}
+    assert "times the ensemble's spread" in planned(sweep).stored.warnings[0]

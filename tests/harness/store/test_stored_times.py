@@ -108,13 +108,18 @@ def test_zones_become_utc_and_pythons_dates_numpys(tmp_path):
     assert found.start.startswith("2001-01-01")
 
 
-@pytest.mark.parametrize("values", [[1j], [{"a": 1}], [b"raw"], np.zeros(1, "i4, f8")])
+@pytest.mark.parametrize("values", [[1j], [b"raw"], np.zeros(1, "i4, f8")])
 def test_any_other_type_is_refused_by_the_variables_name(values, tmp_path):
     with pytest.raises(TypeError, match="'odd' .* cannot be stored"):
         stored(tmp_path, xr.Dataset({"odd": ("row", values)}))
 
 
-def test_so_are_an_attribute_and_a_posteriors_variable(tmp_path):
+def test_other_objects_are_stored_as_their_text(tmp_path):
+    found = stored(tmp_path, xr.Dataset({"path": ("row", np.array([tmp_path], object))}))
+    assert found.path.values.tolist() == [str(tmp_path)]
+
+
+def test_refused_too_are_an_attribute_and_a_posteriors_variable(tmp_path):
     with pytest.raises(TypeError, match="the attribute 'odd' of 'x' is a set"):
         stored(tmp_path, xr.Dataset({"x": ((), 1, {"odd": {1}})}))
     with pytest.raises(TypeError, match="'odd' is of the type complex128"):

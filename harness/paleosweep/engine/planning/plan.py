@@ -115,7 +115,8 @@ class _Planner:
             with notes.collected() as said:
                 self._inputs[inputs_key] = experiment.load(), said
         inputs, said = self._inputs[inputs_key]
-        cases = _checked_cases(experiment, inputs)
+        with notes.collected(after=said) as said:
+            cases = _checked_cases(experiment, inputs)
         self._trial_count += len(cases) * self._header.replicates
         if self._trial_count > MOST_TRIALS:
             raise InputError(

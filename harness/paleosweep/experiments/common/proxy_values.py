@@ -96,12 +96,17 @@ def read_measurements(table: Table, values: Array, settings: ProxyValues, key: s
 
 
 def in_units_of(
-    prior: Prior, read: Measurements, settings: ProxyValues, key: str, variance: float | None
+    prior: Prior,
+    read: Measurements,
+    settings: ProxyValues,
+    key: str,
+    variance: float | None,
+    is_made_up: bool = False,
 ) -> tuple[Array, Array]:
     """The values and errors (proxy,) in the prior's units, once checked against it.
 
     `variance` is that of the true climate about the prior's mean. It is None in a twin, where only
-    the errors count.
+    the errors count. Where the prior and the proxies are both made up, no size can be a slip.
     """
     values = settings.scale * read.values + settings.offset
     errors = settings.scale * read.errors
@@ -123,7 +128,7 @@ def in_units_of(
         prior,
         key,
         is_read=isinstance(settings.error, str),
-        is_meant=bool(settings.units and prior.units),
+        is_meant=is_made_up or bool(settings.units and prior.units),
     )
     if variance is not None:
         require_like_units(values, prior.expected, np.mean(errors**2) + variance, key)

@@ -68,6 +68,7 @@ class FieldExperiment(Experiment):
 
     def cases(self, inputs: FieldInputs) -> list[Case]:
         self.model.require_members(len(inputs.fields.members), held_out=self.is_twin)
+        self.model.entry().check(inputs.fields.ensemble)
         return [{}]
 
     def prior_members(self, inputs: FieldInputs, case: Case) -> list[int]:

@@ -53,7 +53,12 @@ def read_proxies(
         units = fields.variables[number].units if is_labelled else ""
         prior = Prior(members.mean(axis=0), variance**0.5, units, data_key(name, "ensemble"))
         frame["value"], frame["error"] = in_units_of(
-            prior, read, settings, key, variance if needs_values else None
+            prior,
+            read,
+            settings,
+            key,
+            variance if needs_values else None,
+            is_made_up=bool(settings.simulate and variable.ensemble.simulate),
         )
         frames.append(frame.assign(variable=number))
     rows = pd.concat(frames, ignore_index=True)

@@ -36,6 +36,9 @@ class CovarianceEntry(RegistryEntry):
     def least_members(self) -> int:
         return 2
 
+    def check(self, ensemble: Ensemble) -> None:
+        """Warn, or raise `InputError`, if the entry's keys do not suit the ensemble."""
+
     def steps(self, ensemble: Ensemble, grid: Grid, bandwidth: float) -> dict[str, SharedStep]:
         """Costly fits, by the names under which `shared` has their results.
 

@@ -9,13 +9,29 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.spatial.ensemble import Ensemble
 from paleocore.spatial.glasso import glasso
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.experiments.spatial.covariances.entry import CovarianceEntry
+
+_SWAMPING_FACTOR = (
+    100  # the penalty is added to each variance, so the ensemble is then all but lost
+)
 
 
 class GraphicalLassoEntry(CovarianceEntry):
     penalty: PositiveFloat = 0.3
     """The graphical lasso's, in the squared units of the field."""
+
+    def check(self, ensemble: Ensemble) -> None:
+        variances = ensemble.members.var(axis=0, ddof=1)
+        for variable in np.unique(ensemble.variables):
+            variance = variances[ensemble.variables == variable].mean()
+            if self.penalty > _SWAMPING_FACTOR * variance:
+                notes.warn(
+                    "model.penalty: %g swamps the ensemble's variance, %.3g, which is in the same "
+                    "units; lower it, or convert the ensemble with scale",
+                    *(self.penalty, variance),
+                )
 
     def steps(self, ensemble: Ensemble, grid: Grid, bandwidth: float) -> dict[str, SharedStep]:
         return {"glasso": SharedStep(_fit, (ensemble, bandwidth, self.penalty), name="glasso")}
