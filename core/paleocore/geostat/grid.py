@@ -10,6 +10,7 @@ _TOLERANCE = 1e-6
 _EDGE_DEGREES = 10 * _TOLERANCE  # a target so little outside the source counts as on its edge
 _SNAP_CELLS = 1e-4  # a target so close to a source centre counts as on it
 _GLOBAL_GAP_RATIO = 1.5  # a source is global if its widest gap is under this times the next
+_HOLE_RATIO = 4  # a step so many times as wide as both of its neighbours is a part left out
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,26 @@ def regrid(values: Array, lat: Array, lon: Array, target: Grid) -> Array:
         axis, columns = np.append(axis, 360), np.append(columns, columns[0])
     targets = (target.lon - longitudes[start] + _EDGE_DEGREES) % 360 - _EDGE_DEGREES
     return _interpolate(rows, -1, axis, columns, targets)
+
+
+def in_holes(lat: Array, lon: Array, target: Grid) -> Array:
+    """The cells (lat, lon) of `target` that lie between separate parts of a source's axes.
+
+    A file of two regions, or one without the tropics, has such a hole. `regrid` would bridge it.
+    """
+    longitudes = np.unique(lon % 360)
+    around = np.concatenate([longitudes - 360, longitudes, longitudes + 360])
+    return _in_hole(np.unique(lat), target.lat)[:, None] | _in_hole(around, target.lon % 360)
+
+
+def _in_hole(axis: Array, targets: Array) -> Array:
+    # A repeated column may differ from its original by rounding.
+    axis = axis[np.diff(axis, prepend=-np.inf) > 100 * _EDGE_DEGREES]
+    steps = np.diff(axis)
+    holes = 1 + np.flatnonzero(steps[1:-1] > _HOLE_RATIO * np.maximum(steps[:-2], steps[2:]))
+    margin = _SNAP_CELLS * steps[holes]
+    is_past = targets[:, None] > axis[holes] + margin
+    return np.asarray((is_past & (targets[:, None] < axis[holes + 1] - margin)).any(axis=1))
 
 
 def _interpolate(values: Array, dim: int, axis: Array, indices: Array, targets: Array) -> Array:
