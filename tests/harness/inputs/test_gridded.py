@@ -160,13 +160,6 @@ def test_a_run_without_time_units_asks_for_them(tmp_path):
     np.testing.assert_allclose(found, interpolated(ensemble(), GRIDS[0]))
 
 
-def test_a_curvilinear_grid_is_refused(tmp_path):
-    field = ensemble().rename(lat="j", lon="i")
-    field = field.assign_coords(lat=field.j + 0 * field.i, lon=field.i + 0.1 * field.j)
-    with pytest.raises(InputError, match="e.nc has a curvilinear grid; regrid it"):
-        members(source=saved(field, tmp_path / "e.nc"))
-
-
 def test_unlike_units_are_caught_and_a_plain_misfit_is_not():
     rng = np.random.default_rng(2)
     climate, anomalies = rng.normal(10, 6, 50), rng.normal(0, 1, 50)

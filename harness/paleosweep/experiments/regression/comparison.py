@@ -91,7 +91,8 @@ class FieldComparison(Experiment):
         years = year_numbers(self.data.years)
         edges = np.append(years, years[-1] + 1)
         fields = {}
-        base = np.where(read_mask(data.mask, grid, years + 0.5), 0.0, np.nan)
+        unmasked = read_mask(data.mask, grid, years + 0.5).all(axis=0)
+        base = np.where(unmasked, np.zeros((len(years), 1, 1)), np.nan)
         if data.target:
             base += read_run(data.target, grid, edges, "data.target")[0]
         for name, settings in sorted(data.fields.items()):
@@ -101,7 +102,15 @@ class FieldComparison(Experiment):
             else:
                 values = read_run(settings, grid, edges, key)[0]
                 found = Series(values.reshape(len(years), -1), *grid.centres())
-            under = base.reshape(len(years), -1)[:, grid.locate(found.lat, found.lon)]
+            cells = grid.locate(found.lat, found.lon)
+            is_masked = ~unmasked.ravel()[cells]
+            if is_masked.size and is_masked.all():
+                raise InputError(f"{key}: all its sites lie in masked cells; change data.mask")
+            if settings.value and is_masked.any():
+                notes.warn(
+                    "%s: %d sites lie in masked cells and are left out", key, is_masked.sum()
+                )
+            under = base.reshape(len(years), -1)[:, cells]
             kept = np.isfinite(values := found.values - under).all(axis=0)
             if gaps := (~kept & np.isfinite(under).all(axis=0)).sum():
                 notes.warn("%s: %d sites lack a year and are left out", key, gaps)

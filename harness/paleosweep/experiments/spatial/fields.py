@@ -14,9 +14,13 @@ from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import grid_coords, read_members
+from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData, VariableData
 from paleosweep.inputs.grids.ensembles import MemberFields
-from paleosweep.inputs.grids.gridded import read_field
+from paleosweep.inputs.grids.gridded import open_gridded
+from paleosweep.inputs.units import conversion, is_known, same_units
+
+_LEAST_ABSOLUTE_KELVIN = 100  # no climate is colder, and no anomaly larger
 
 
 @dataclass(frozen=True)
@@ -80,14 +84,15 @@ def data_key(variable: str, key: str) -> str:
 
 
 def load_fields(data: FieldData) -> Fields:
-    """Read or simulate every variable's members, and leave out the cells that any of them lacks."""
+    """Read or simulate every variable's members, without the cells that are masked or lacking."""
     grid = data.domain.grid()
+    kept = read_mask(data.mask, grid)[0]
     layers = []
     variables = []
     members: list[str] = []
     for name, settings in data.by_variable().items():
         assert settings.ensemble is not None
-        found = _member_fields(settings.ensemble, grid, data_key(name, "ensemble"))
+        found = _member_fields(settings.ensemble, grid, kept, data_key(name, "ensemble"))
         members = members or found.names
         if odd := sorted(set(members) ^ set(found.names)):
             raise InputError(
@@ -96,12 +101,12 @@ def load_fields(data: FieldData) -> Fields:
             )
         layers.append(found.values[[found.names.index(member) for member in members]])
         bound = -np.inf if settings.lower_bound is None else settings.lower_bound
-        reference = _reference(settings, grid, data_key(name, "reference"))
+        reference = _reference(settings, found, grid, data_key(name, "reference"))
         variables.append(ClimateVariable(name, found.units, bound, reference))
     return Fields(grid, Ensemble.from_fields(np.stack(layers, axis=1)), members, variables)
 
 
-def _member_fields(settings: EnsembleSettings, grid: Grid, key: str) -> MemberFields:
+def _member_fields(settings: EnsembleSettings, grid: Grid, kept: Array, key: str) -> MemberFields:
     if toy := settings.simulate:
         shape = {"mean": toy.mean, "gradient": toy.gradient, "spread": toy.spread}
         values = simulate_ensemble(grid, toy.members, stream(toy.seed, key), **shape)
@@ -110,23 +115,50 @@ def _member_fields(settings: EnsembleSettings, grid: Grid, key: str) -> MemberFi
         found = MemberFields(names, settings.scale * values + settings.offset, units)
     else:
         found = read_members(settings, grid, key)
+    found = replace(found, values=np.where(kept, found.values, np.nan))
     complete = np.isfinite(found.values).all(axis=0)
     if not complete.any():
+        keys = "data.domain" if kept.all() else "data.domain and data.mask"
         raise InputError(
-            f"{key}: no cell of the domain has values from every member; check data.domain, "
+            f"{key}: no cell of the domain has values from every member; check {keys}, "
             "or pick other members"
         )
     if not np.ptp(found.values[:, complete], axis=0).any():
         raise InputError(f"{key}: all members are the same, so there is no spread to work with")
-    if not complete.all():
-        notes.warn("%s: %d cells lack a member's value and are left out", key, (~complete).sum())
+    if lacking := (kept & ~complete).sum():
+        notes.warn("%s: %d cells lack a member's value and are left out", key, lacking)
     return found
 
 
-def _reference(settings: VariableData, grid: Grid, key: str) -> Array:
+def _reference(settings: VariableData, members: MemberFields, grid: Grid, key: str) -> Array:
+    """The field (lat, lon) that is subtracted from the climate, in the members' units."""
     if (given := settings.reference) is None:
         return np.zeros(grid.shape)
-    field = given.scale * read_field(given.source, given.variable, grid, key) + given.offset
+    with open_gridded(given.source, given.variable, key) as file:
+        if file.field.ndim > 2:
+            raise file.wrong_dimensions("give one field", selectable=())
+        field = file.regridded(file.load(file.field), grid)
+        units = file.units
     if np.isnan(field).all():
         raise InputError(f"{key}: {given.source.name} has no values in the domain")
-    return field
+    if (given.scale, given.offset) != (1, 0) or not (is_known(units) and is_known(members.units)):
+        return given.scale * field + given.offset
+    assert settings.ensemble is not None
+    is_difference = settings.ensemble.reference_run is not None or any(
+        _are_anomalies(*side) for side in ((field, units), (members.values, members.units))
+    )
+    change = conversion(units, members.units, is_difference=is_difference)
+    if change is None:
+        message = "%s: %s is in %s, and the ensemble in %s; convert it with scale and offset"
+        notes.warn(message, key, given.source.name, units, members.units)
+    elif change != (1, 0):
+        notes.remark("%s: it is converted from %s to %s", key, units, members.units)
+        # Earlier releases subtracted it as it was.
+        notes.corrected("the units of the reference")
+    scale, offset = change or (1.0, 0.0)
+    return scale * field + offset
+
+
+def _are_anomalies(values: Array, units: str) -> bool:
+    """Only in kelvin do the values tell."""
+    return same_units(units, "K") and bool(np.nanmedian(values) < _LEAST_ABSOLUTE_KELVIN)

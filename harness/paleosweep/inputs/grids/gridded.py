@@ -1,8 +1,9 @@
-"""Opening one variable of a gridded file, and finding its axes.
+"""Opening one variable of a gridded file, loading its parts, and regridding them.
 
 Attributes are read by the Climate and Forecast (CF) conventions.
 """
 
+import dataclasses
 import logging
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,28 +14,29 @@ import numpy as np
 import xarray as xr
 
 from paleocore.arrays import Array
-from paleocore.geostat.grid import Grid, regrid
-from paleosweep.errors import InputError, suggest
+from paleocore.geostat.grid import Grid
+from paleosweep import notes
+from paleosweep.errors import InputError
 from paleosweep.inputs.catalog import catalog_entry
-from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
+from paleosweep.inputs.grids.axes import Axes
+from paleosweep.inputs.grids.missing import MissingValues
+from paleosweep.inputs.grids.regridding import Regridder
 from paleosweep.inputs.grids.selection import Selection, example, selected
 from paleosweep.inputs.registry import GRID_FORMATS, entry_for
 from paleosweep.settings.context import SourceFile
 
 logger = logging.getLogger(__name__)
 
-MOST_PLANE_CELLS = 100_000_000
 _TIME_NAMES = ("time", "t", "time_counter", "month", "months", "year", "years", "age")
-# Below netCDF's default fill value and the 1e20 of model archives, which files may fail to declare.
-_LEAST_FILL_VALUE = 1e19
 
 
 @dataclass(frozen=True)
 class Gridded:
     """One variable of an open file. `key` is the sweep's key that an error should name.
 
-    `field` is (..., lat, lon), not yet loaded, and has no other dimension of length one. `lat` and
-    `lon` are in degrees, in the file's order.
+    `field` is (..., y, x), not yet loaded, and has no other dimension of length one. `lat` and
+    `lon` are in degrees, in the file's order: (y,) and (x,) on a regular grid, and both (y, x) on a
+    curvilinear one.
     """
 
     source: SourceFile
@@ -43,6 +45,8 @@ class Gridded:
     field: xr.DataArray
     lat: Array
     lon: Array
+    _missing: MissingValues = dataclasses.field(repr=False)
+    _regridder: Regridder = dataclasses.field(repr=False)
 
     @property
     def units(self) -> str:
@@ -63,111 +67,85 @@ class Gridded:
     def other_dims(self) -> list[str]:
         return [str(dim) for dim in self.field.dims[:-2] if dim != self.time_dim]
 
-    def wrong_dimensions(self, advice: str) -> InputError:
+    def wrong_dimensions(self, advice: str, selectable: Sequence[str] | None = None) -> InputError:
+        """It also shows a `select` from the `selectable` dimensions, by default `other_dims`."""
         found = ", ".join(map(str, self.field.dims))
         place = f"{self.key}: {self.field.name} in {self.source.name}"
-        if self.other_dims:
-            chosen = example(self.dataset, self.other_dims)
+        if dims := self.other_dims if selectable is None else selectable:
+            chosen = example(self.dataset, dims)
             advice += f"; to pick one entry of a dimension, set {self.key}.select, as in {chosen}"
         return InputError(f"{place} has the dimensions {found}; {advice}")
 
     def centres(self) -> tuple[Array, Array]:
-        """The latitude and the longitude of every cell, each (y, x), in degrees."""
+        """The latitude and the longitude of every cell, each (y, x), in degrees.
+
+        They are NaN for a cell of a curvilinear grid that has no place, and so no value.
+        """
+        if self.lat.ndim == 2:
+            return self.lat, self.lon
         lon, lat = np.meshgrid(self.lon, self.lat)
         return lat, lon
 
     def load(self, part: xr.DataArray) -> Array:
-        """A part of `field`, with NaN where it is masked."""
-        try:
-            values = part.to_numpy().astype(float)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(f"{self.source.name} is damaged: {error}") from None
-        return np.where(np.abs(values) < _LEAST_FILL_VALUE, values, np.nan)
+        """A part (..., y, x) of `field`, with NaN where it is missing."""
+        values = self._missing.load(part)
+        if self.lat.ndim == 2 and values.shape[-2:] == self.lat.shape:
+            values[..., np.isnan(self.lat)] = np.nan
+        return values
 
     def regridded(self, values: Array, grid: Grid) -> Array:
-        """Values (..., lat, lon) on the file's grid, interpolated bilinearly to `grid`."""
-        return regrid(values, self.lat, self.lon, grid)
+        """Values (..., y, x) on the file's grid, interpolated bilinearly to `grid`."""
+        return self._regridder.regridded(values, grid)
 
 
 @contextmanager
 def open_gridded(
     source: SourceFile, variable: str | None, key: str, select: Selection | None = None
 ) -> Iterator[Gridded]:
-    """The `variable`, or the file's only one, on a latitude-longitude grid.
+    """The `variable`, or the file's only one, on a regular or a curvilinear grid.
 
-    `select` maps a dimension or a coordinate to the one value or label of it that is read.
+    `select` maps a dimension or a coordinate to the one value or label of it that is read. Doubtful
+    values are reported or refused on leaving, unless every grid that was asked for avoids them.
     """
-    with _open(source) as dataset:
-        lat = _axis(dataset, LAT_NAMES, "north", source.name)
-        lon = _axis(dataset, LON_NAMES, "east", source.name)
-        plane = (lat.dims[0], lon.dims[0])
-        field = _field(dataset, variable, plane, source.name, key)
-        if select:
-            place = f"{key}.select: {field.name} in {source.name}"
-            dataset = selected(dataset, str(field.name), plane, select, place)
-            field = dataset[field.name]
-        field = field.squeeze([d for d in field.dims if d not in plane and field.sizes[d] == 1])
-        cells = lat.size * lon.size
-        if cells > MOST_PLANE_CELLS:
-            raise InputError(
-                f"{source.name} has {cells:,} cells, more than {MOST_PLANE_CELLS:,}; coarsen it"
-            )
-        axes = lat.to_numpy().astype(float), lon.to_numpy().astype(float)
-        if not (np.abs(axes[0]) <= 90).all() or not (np.abs(axes[1]) <= 720).all():
-            raise InputError(f"{source.name}: {lat.name} and {lon.name} should be in degrees")
-        found = Gridded(source, key, dataset, field.transpose(..., *plane), *axes)
+    with _open(source) as whole:
+        axes = Axes(whole, source.name)
+        name = axes.field_name(variable, key)
+        try:
+            plane = axes.plane(name)
+        except InputError:
+            raise
+        except (OSError, RuntimeError, ValueError, TypeError) as error:
+            raise InputError(f"{source.name} has damaged coordinates: {error}") from None
+        place = f"{name} in {source.name}"
+        if not whole[name].size:
+            raise InputError(f"{key}: {place} is empty")
+        dataset = selected(whole, name, plane.dims, select or {}, f"{key}.select: {place}")
+        field = dataset[name].transpose(..., *plane.dims)
+        field = field.squeeze([dim for dim in field.dims[:-2] if field.sizes[dim] == 1])
+        missing = MissingValues(source, field, dataset.attrs, key)
+        regridder = Regridder(plane.lat, plane.lon)
+        found = Gridded(source, key, dataset, field, plane.lat, plane.lon, missing, regridder)
         logger.debug(
-            "%s: %s (%s) in '%s', lat %g to %g, lon %g to %g",
-            *(source.name, field.name, ", ".join(f"{n} {d}" for d, n in field.sizes.items())),
-            *(found.units, axes[0].min(), axes[0].max(), axes[1].min(), axes[1].max()),
+            "%s: %s (%s) in '%s', %slat %g to %g, lon %g to %g",
+            *(source.name, name, ", ".join(f"{n} {d}" for d, n in field.sizes.items())),
+            *(found.units, "curvilinear, " if plane.lat.ndim == 2 else ""),
+            *(end(axis) for axis in (plane.lat, plane.lon) for end in (np.nanmin, np.nanmax)),
         )
         yield found
-
-
-def read_field(source: SourceFile, variable: str | None, grid: Grid, key: str) -> Array:
-    """A file's single field, interpolated to `grid` as (lat, lon), in the file's units."""
-    with open_gridded(source, variable, key) as file:
-        if file.field.ndim > 2:
-            raise file.wrong_dimensions("give one field")
-        return file.regridded(file.load(file.field), grid)
+        is_changed = missing.report(regridder.uses)
+        # Earlier releases took these values as data, and bridged holes, in the files they accepted.
+        if not select and axes.has_usual_axes(name):
+            if is_changed:
+                notes.corrected("missing values in a grid")
+            if regridder.meets_hole():
+                notes.corrected("the coordinates of a grid")
 
 
 def _open(source: SourceFile) -> xr.Dataset:
     try:
         with warnings.catch_warnings(action="ignore"):
             return entry_for(source, GRID_FORMATS).open(source)
-    except (OSError, ValueError, KeyError) as error:
-        cause = getattr(error, "strerror", None) or str(error).splitlines()[0]
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError, OverflowError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         formats = " or ".join(GRID_FORMATS)
         raise InputError(f"{source.name} cannot be read as {formats}: {cause}") from None
-
-
-def _axis(dataset: xr.Dataset, usual: Sequence[str], towards: str, file: str) -> xr.DataArray:
-    """By its name, or else by what CF says of it."""
-    named = [name for name in dataset.variables if str(name).lower() in usual]
-    marked = [
-        name
-        for name, values in dataset.variables.items()
-        if values.attrs.get("standard_name") == usual[1]
-        or values.attrs.get("units") in (f"degrees_{towards}", f"degree_{towards}")
-    ]
-    found = named or marked
-    if not found:
-        raise InputError(f"{file} has no {usual[1]}; name that coordinate '{usual[0]}'")
-    axis = min((dataset[name] for name in found), key=lambda values: values.ndim != 1)
-    if axis.ndim != 1:
-        raise InputError(f"{file} has a curvilinear grid; regrid it to a regular one first")
-    return axis
-
-
-def _field(
-    dataset: xr.Dataset, variable: str | None, plane: tuple[object, ...], file: str, key: str
-) -> xr.DataArray:
-    fields = [str(name) for name, v in dataset.data_vars.items() if set(plane) <= set(v.dims)]
-    if not fields or plane[0] == plane[1]:
-        raise InputError(f"{key}: {file} has no variable on a latitude-longitude grid")
-    if variable is None and len(fields) > 1:
-        raise InputError(f"{key}.variable: {file} has several; choose from {', '.join(fields)}")
-    if variable is not None and variable not in fields:
-        raise InputError(f"{key}.variable: {file} has no '{variable}'; {suggest(variable, fields)}")
-    return dataset[variable or fields[0]]

@@ -76,10 +76,10 @@ def _index(axis: xr.DataArray, value: float | str, place: str) -> int:
         return found[0]
     more = ", ..." if len(entries) > _MOST_CHOICES else ""
     advice = f"choose from {', '.join(map(_written, entries[:_MOST_CHOICES]))}{more}{units}"
-    if units and not isinstance(value, str):
-        # Levels are often meant in hPa and stored in Pa, or meant in m and stored in cm.
-        if scaled := _matches(entries, value * 100) or _matches(entries, value / 100):
-            advice = f"it is in{units}, so did you mean {_written(entries[scaled[0]])}? Or {advice}"
+    # Levels are often meant in hPa and stored in Pa, or meant in m and stored in cm.
+    scaled = [] if isinstance(value, str) else [value * 100, value / 100]
+    if units and (meant := [k for other in scaled for k in _matches(entries, other)]):
+        advice = f"it is in{units}, so did you mean {_written(entries[meant[0]])}? Or {advice}"
     raise InputError(f"{place} has no {axis.name} {_written(value)}; {advice}")
 
 
