@@ -85,3 +85,11 @@ def test_mistakes_are_named_by_the_proxies_own_keys(tmp_path):
     assert "remove lat and lon" in refusal(sweep, lat="lat")
     assert "has no values" in refusal(sweep_of(tmp_path, diagonal() * np.nan, "empty.nc"))
     assert "is gridded" in refusal(sweep_of(tmp_path, diagonal(), build=dated_sweep))
+
+
+def test_proxies_on_a_curvilinear_grid(tmp_path):
+    lon, lat = np.meshgrid(LON, LAT)
+    sheared = {"lat": (("y", "x"), lat + lon / 20), "lon": (("y", "x"), lon)}
+    dataset = diagonal().drop_vars(["lat", "lon"]).rename(lat="y", lon="x").assign_coords(sheared)
+    point = planned(sweep_of(tmp_path, dataset))
+    assert_allclose([point.inputs.network.lat, observed(point).values], [LAT + LON / 20, VALUES])

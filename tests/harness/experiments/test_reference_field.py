@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
+import yaml
 
-from paleosweep import notes
+from paleosweep import InputError, notes
 from paleosweep.experiments.spatial.data_settings import FieldData
 from paleosweep.experiments.spatial.fields import load_fields
 from support.grid_files import DOMAIN, write_raw
@@ -47,3 +48,14 @@ def test_units_that_do_not_convert_are_warned_of_until_a_scale_is_given(tmp_path
     assert "convert it with scale and offset" in said.warnings[0]
     found, said = reference_of(tmp_path, (700, "mm/yr"), (60, "mm"), scale=12)
     assert (found == 720).all() and not said.warnings and not said.corrections
+
+
+def test_one_of_several_fields_is_selected_as_advised(tmp_path):
+    fields = np.arange(2.0)[:, None, None] + np.full((5, 5), 10)
+    source = write_raw(tmp_path / "two.nc", fields, {"units": "degC"})
+    with pytest.raises(InputError, match=r"data.reference.select, as in \{\w+: 0\}") as error:
+        reference_of(tmp_path, (12, "degC"), (0, ""), source=source)
+    select = yaml.safe_load(str(error.value).rpartition("as in ")[2])
+    assert (
+        reference_of(tmp_path, (12, "degC"), (0, ""), source=source, select=select)[0] == 10
+    ).all()

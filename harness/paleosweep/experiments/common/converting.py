@@ -11,7 +11,7 @@ from paleosweep.inputs.units import conversion, is_known, is_temperature, same_u
 UNCHANGED = (1.0, 0.0)
 
 # No climate on Earth is colder, and no anomaly or reading in Celsius or Fahrenheit is as large.
-_LEAST_ABSOLUTE_KELVIN = 150.0
+LEAST_ABSOLUTE_KELVIN = 150.0
 
 
 def conversion_to(
@@ -68,7 +68,7 @@ def _temperature_conversion(
     assert absolute is not None
     scale, offset = absolute
     sides = ((values, units), (prior.expected, prior.units))
-    if all(np.median(side) > _LEAST_ABSOLUTE_KELVIN for side, _ in sides):
+    if all(np.median(side) > LEAST_ABSOLUTE_KELVIN for side, _ in sides):
         message = (
             "%s: it is said to be in %s and %s in %s, but both are read as kelvin by their size"
         )
@@ -83,9 +83,9 @@ def _temperature_conversion(
             return scale, 0.0
         if 3 * misfit < misfit_as_anomalies:
             return absolute
-    elif (kelvin < _LEAST_ABSOLUTE_KELVIN).all():
+    elif (kelvin < LEAST_ABSOLUTE_KELVIN).all():
         return scale, 0.0
-    elif (kelvin > _LEAST_ABSOLUTE_KELVIN).all() and not are_anomalies:
+    elif (kelvin > LEAST_ABSOLUTE_KELVIN).all() and not are_anomalies:
         # The other side is absolute too if it lies nearer to the kelvin than to its own zero.
         other = prior.expected if kelvin is values else scale * values
         if misfit < np.median(np.abs(other)):

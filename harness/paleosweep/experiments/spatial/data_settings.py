@@ -87,6 +87,7 @@ class ProxySettings(ProxyValues):
 class ReferenceField(Converted):
     source: Source
     variable: str | None = None
+    select: dict[str, float | str] | None = None
 
 
 class VariableData(Settings):

@@ -13,14 +13,13 @@ from paleocore.spatial.ensemble import Ensemble
 from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.converting import LEAST_ABSOLUTE_KELVIN
 from paleosweep.experiments.common.field_inputs import grid_coords, read_members
 from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData, VariableData
 from paleosweep.inputs.grids.ensembles import MemberFields
 from paleosweep.inputs.grids.gridded import open_gridded
 from paleosweep.inputs.units import conversion, is_known, same_units
-
-_LEAST_ABSOLUTE_KELVIN = 100  # no climate is colder, and no anomaly larger
 
 
 @dataclass(frozen=True)
@@ -134,9 +133,9 @@ def _reference(settings: VariableData, members: MemberFields, grid: Grid, key: s
     """The field (lat, lon) that is subtracted from the climate, in the members' units."""
     if (given := settings.reference) is None:
         return np.zeros(grid.shape)
-    with open_gridded(given.source, given.variable, key) as file:
+    with open_gridded(given.source, given.variable, key, given.select) as file:
         if file.field.ndim > 2:
-            raise file.wrong_dimensions("give one field", selectable=())
+            raise file.wrong_dimensions("give one field", list(map(str, file.field.dims[:-2])))
         field = file.regridded(file.load(file.field), grid)
         units = file.units
     if np.isnan(field).all():
@@ -161,4 +160,4 @@ def _reference(settings: VariableData, members: MemberFields, grid: Grid, key: s
 
 def _are_anomalies(values: Array, units: str) -> bool:
     """Only in kelvin do the values tell."""
-    return same_units(units, "K") and bool(np.nanmedian(values) < _LEAST_ABSOLUTE_KELVIN)
+    return same_units(units, "K") and bool(np.nanmedian(values) < LEAST_ABSOLUTE_KELVIN)

@@ -107,7 +107,7 @@ def _tabulated(
         values = table.numbers(settings.value, f"{key}.value")
     left_out = {
         "have no value": np.isnan(values),
-        "lie where the ensemble has none": frame.unknown.to_numpy() < 0,
+        "are masked or lie where the ensemble has none": frame.unknown.to_numpy() < 0,
     }
     usable = usable_rows(table, left_out, key)
     usable[usable] = rows_with_errors(table.rows(usable), settings, key)

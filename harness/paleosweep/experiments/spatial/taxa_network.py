@@ -142,9 +142,9 @@ def _tabulated(data: TaxaData, fields: Fields, is_twin: bool) -> TaxaNetwork:
     rows = np.flatnonzero(cells >= 0)
     taxa = usable_taxa(calibration, present[rows], data.least_presences)
     left_out: dict[str, Any] = {
-        "lie where the ensemble has no value": ~fields.ensemble.present.all(axis=0).ravel()[
-            cells[rows]
-        ],
+        "are masked or lie where the ensemble has none": ~fields.ensemble.present.all(
+            axis=0
+        ).ravel()[cells[rows]],
         "hold no calibrated taxon": ~present[rows][:, taxa].any(axis=1),
     }
     rows = rows[usable_rows(table.rows(rows), left_out, key)]
