@@ -14,6 +14,7 @@ from paleosweep.api.running import default_out, plan_sweep
 from paleosweep.engine.runners.cluster import TOKEN_ADVICE, require_reachable
 from paleosweep.errors import InputError, holds_credentials
 from paleosweep.experiments.registry import local_modules
+from paleosweep.inputs.sources import SHIPPED_MATCHES
 from paleosweep.settings.context import SourceFile
 from paleosweep.settings.sweep import Sweep
 from paleosweep.store.files import open_files
@@ -51,6 +52,12 @@ def _copy_inputs(sources: list[SourceFile], folder: Path) -> dict[str, str]:
     for source in sources:
         shipped_copies[source.name] = f"paleosweep-inputs/{source.sha256[:16]}/{source.path.name}"
         _copy(source.path, folder / shipped_copies[source.name])
+    patterns = sorted({pattern for source in sources for pattern in source.patterns})
+    for number, pattern in enumerate(patterns):
+        shipped_copies[pattern] = f"paleosweep-inputs/pattern-{number}/{SHIPPED_MATCHES}"
+        listing = folder / shipped_copies[pattern]
+        listing.parent.mkdir()
+        listing.write_text(json.dumps([s.name for s in sources if pattern in s.patterns]))
     return shipped_copies
 
 

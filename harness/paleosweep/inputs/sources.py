@@ -1,7 +1,9 @@
 """`Source`: a setting that names a file, and enters trial ids by its checksum."""
 
 import difflib
+import glob
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -14,9 +16,10 @@ from paleosweep.errors import InputError
 from paleosweep.inputs.catalog import catalog, catalog_entry, download, file_sha256
 from paleosweep.inputs.registry import TABLE_FORMATS, SourceFormat
 from paleosweep.settings.base import validate
-from paleosweep.settings.context import SourceFile, SweepContext
+from paleosweep.settings.context import SourceFile, SplitRun, SweepContext
 
 MOST_TABLE_BYTES = 500_000_000
+SHIPPED_MATCHES = "paleosweep-matches.json"
 
 
 class FormattedFile(SourceFormat):
@@ -101,3 +104,66 @@ Source = Annotated[
 Its value is a `SourceFile`. Read that at `.path` in `load`, since actors on other machines do not
 have the file.
 """
+
+
+def _find_run(given: Any, info: ValidationInfo) -> SourceFile | SplitRun:
+    if isinstance(given, SplitRun):
+        return given
+    entries = given if isinstance(given, list | tuple) else [given]
+    parts = [part for entry in entries for part in _find_parts(entry, info)]
+    if not parts:
+        raise InputError("the list is empty; name at least one file")
+    if len(parts) == 1:
+        return parts[0]
+    names = [part.name for part in parts]
+    listed = names if len(names) < 4 else [names[0], "...", names[-1]]
+    name = str(entries[0]) if len(entries) == 1 else f"[{', '.join(listed)}]"
+    return SplitRun(name, tuple(parts))
+
+
+def _find_parts(given: Any, info: ValidationInfo) -> list[SourceFile]:
+    context = info.context or SweepContext(Path.cwd())
+    names = _matches(str(given), context) if isinstance(given, str | Path) else None
+    if names is None:
+        return [_find(given, info)]
+    parts = [_find(name, info) for name in names]
+    for part in parts:
+        context.sources[part.name] = replace(part, patterns=part.patterns | {str(given)})
+    return parts
+
+
+def _matches(name: str, context: SweepContext) -> list[str] | None:
+    """The names that a pattern matches. None for any other name, such as a file's with a `[`."""
+    if name in context.shipped_copies:
+        copy = Path(context.shipped_copies[name])
+        return json.loads(copy.read_text()) if copy.name == SHIPPED_MATCHES else None
+    pattern = name.removeprefix("file://")
+    if "://" in pattern or not set(pattern) & set("*?["):
+        return None
+    path = Path(pattern).expanduser()
+    if (context.folder / path).exists():
+        return None
+    # Unlike `Path.glob`, this takes absolute patterns and leaves out hidden files.
+    found = glob.glob(str(path), root_dir=context.folder, recursive=True)  # noqa: PTH207
+    if not found:
+        raise InputError(
+            f"no file matches {context.folder / path}; paths start at the sweep file's folder"
+        )
+    return sorted(found)
+
+
+def _identify_run(source: SourceFile | SplitRun, info: SerializationInfo) -> Any:
+    """Parts are joined by their times, so the order in which they are named changes no id."""
+    if isinstance(source, SourceFile):
+        return _identify(source, info)
+    if info.context and info.context.get("names"):
+        return source.name
+    return sorted(part.sha256 for part in source.parts)
+
+
+RunSource = Annotated[
+    SourceFile | SplitRun,
+    PlainValidator(_find_run, json_schema_input_type=str | FormattedFile | list[str]),
+    PlainSerializer(_identify_run),
+]
+"""A setting that names a run: a `Source`, or its parts as a list or a pattern such as `a_*.nc`."""

@@ -21,6 +21,13 @@ class SourceFile:
     sha256: str
     credit: str = ""
     format: TableFormat = field(kw_only=True)
+    patterns: frozenset[str] = field(default=frozenset(), kw_only=True, compare=False)
+    """The sweep's patterns that match it, which a submitted job cannot expand by itself."""
+
+    @property
+    def parts(self) -> tuple["SourceFile", ...]:
+        """As `SplitRun` has them."""
+        return (self,)
 
     @property
     def identity(self) -> str | dict[str, Any]:
@@ -30,8 +37,20 @@ class SourceFile:
 
 
 @dataclass(frozen=True)
+class SplitRun:
+    """The files of one run, in any order. `name` is their pattern, or is made of their names."""
+
+    name: str
+    parts: tuple[SourceFile, ...]
+
+
+@dataclass(frozen=True)
 class SweepContext:
-    """Paths start at `folder`. `shipped_copies` says where a submitted job has each source."""
+    """Paths start at `folder`.
+
+    `shipped_copies` says where a submitted job has each source, and for a pattern where it has the
+    list of the names that it matched.
+    """
 
     folder: Path
     shipped_copies: Mapping[str, str] = field(default_factory=dict)
