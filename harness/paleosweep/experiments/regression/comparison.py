@@ -33,7 +33,7 @@ from paleosweep.experiments.regression.regional_comparison import (
     pair_scores,
 )
 from paleosweep.experiments.regression.years import Period, check_size, year_numbers
-from paleosweep.inputs.sources import Source
+from paleosweep.inputs.sources import RunSource
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
@@ -42,7 +42,7 @@ _LEAST_YEARS = 10
 
 
 class Target(GriddedSource):
-    source: Source
+    source: RunSource
 
 
 class ComparedField(Target):
@@ -149,7 +149,11 @@ class FieldComparison(Experiment):
         yield p_values_by_region(first_replicate(point.outputs))
 
     def _tabulated(self, settings: ComparedField, key: str) -> Series:
-        table = read_table(settings.source)
+        if len(settings.source.parts) > 1:
+            raise InputError(f"{key}.source: a table is one file; join its parts first")
+        if settings.season() or settings.select:
+            raise InputError(f"{key}: a table has no months or levels; remove those keys")
+        table = read_table(settings.source.parts[0])
         grid = self.data.domain.grid()
         first = self.data.years[0]
         lat, lon = table.coordinates(settings.lat, settings.lon, key)

@@ -11,6 +11,7 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.spacetime.settings import Extent, Truth
 from paleosweep.inputs.grids.ensembles import EnsembleReader
+from paleosweep.inputs.grids.runs import RunOptions
 from paleosweep.inputs.grids.times import PRESENT
 
 
@@ -45,7 +46,7 @@ def read_truth(settings: Truth, extent: Extent, lattice: Lattice) -> tuple[Array
         return field, np.broadcast_to(complete, shape), units
     if not YOUNGEST <= PRESENT - edges[-1] < PRESENT - edges[0] <= OLDEST:
         raise InputError(f"data.time: the stand-in runs from {OLDEST:,} to {YOUNGEST} BP")
-    reader = EnsembleReader(made.variable, grid, f"{key}.stand_in")
+    reader = EnsembleReader(RunOptions(f"{key}.stand_in", made.variable), grid)
     ends = [
         reader.read(source, [made.member]).values[0] for source in (made.glacial, made.holocene)
     ]

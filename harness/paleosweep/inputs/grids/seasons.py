@@ -1,89 +1,96 @@
-"""From a run's times to one field: its mean, or its warmest or coldest month."""
+"""What is taken of each year: its mean, a season's mean, or its warmest or coldest month."""
 
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
-import xarray as xr
+from pydantic import AfterValidator
 
-from paleocore.arrays import Array, row_chunks
-from paleosweep import notes
-from paleosweep.errors import InputError
-from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.time_axis import axis_years
-from paleosweep.inputs.grids.times import months_of
+from paleocore.arrays import Array
 
-Statistic = Literal["annual-mean", "warmest-month", "coldest-month"]
+EXTREMES = ("warmest-month", "coldest-month")
+CHOICES = "annual-mean, warmest-month, coldest-month, mean, or a season such as JJA"
 
+_INITIALS = "JFMAMJJASOND"
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_OCTOBER = 9  # January is 0
+_FEBRUARY = 1  # January is 0
+_OCTOBER = 9
 
 
-def over_time(
-    file: Gridded, field: xr.DataArray, statistic: Statistic | None, time_units: str | None
-) -> Array:
-    """Each year's statistic of `field` (time, lat, lon), averaged over whole years, as (lat, lon).
-
-    The annual mean weights months by their days. The extremes are those of hydrological years,
-    from October, so that no northern winter is split, as in Weitzel (2020, section 3.1.1). There
-    the months are regridded first; here the extremes are taken on the file's grid. Twelve months
-    alone are a climatology, and times a year or more apart are averaged with equal weights.
-    """
-    place = f"{file.key}.statistic: {file.source.name}"
-    dim = file.time_dim
-    if dim is None:
-        if statistic not in (None, "annual-mean"):
-            raise InputError(f"{place} has no months; remove statistic")
-        return file.load(field)
-    if statistic is None:
-        raise InputError(
-            f"{place} has {field.sizes[dim]} times; choose annual-mean, warmest-month or "
-            "coldest-month"
-        )
-    months = _months(file, time_units)
-    if months is None:
-        if statistic != "annual-mean":
-            raise InputError(f"{place} is not monthly, without gaps; give such a run")
-        parts = row_chunks(field.sizes[dim], field.size // field.sizes[dim] // 16)
-        sums = (file.load(field.isel({dim: part})).sum(axis=0) for part in parts)
-        return sum(sums, np.zeros(())) / field.sizes[dim]
-    first_month = 0 if statistic == "annual-mean" else _OCTOBER
-    first = 0 if len(months) == 12 else (first_month - months[0]) % 12
-    starts = range(first, len(months) - 11, 12)
+def _checked(name: str) -> str:
+    if name in ("annual-mean", "mean", *EXTREMES):
+        return name
+    starts = _starts(name.upper())
     if not starts:
-        raise InputError(f"{place} holds no whole year; give more months")
-    if left_out := len(months) - 12 * len(starts):
-        notes.remark("%s: %d months outside whole years are left out", file.source.name, left_out)
-    has_equal_months = file.dataset[dim].attrs.get("calendar") == "360_day"
-    days = np.ones(12) if has_equal_months else _DAYS_IN_MONTH[months[first : first + 12]]
-    total = np.zeros(())
-    for start in starts:
-        year = file.load(field.isel({dim: slice(start, start + 12)}))
-        if statistic == "annual-mean":
-            total = total + np.average(year, axis=0, weights=days)
-        else:
-            total = total + (year.max(axis=0) if statistic == "warmest-month" else year.min(axis=0))
-    return total / len(starts)
+        raise ValueError(f"{name!r} is not known; choose {CHOICES}")
+    if len(starts) > 1:
+        choices = " or ".join(str([start + 1]) for start in starts)
+        raise ValueError(f"{name!r} fits several months; in its place set months to {choices}")
+    return name.upper()
 
 
-def _months(file: Gridded, time_units: str | None) -> Array | None:
-    """Each time's month in a monthly run, or None if the times are a year or more apart."""
-    axis = file.dataset[file.time_dim]
-    units = time_units or str(axis.attrs.get("units", ""))
-    if axis.size == 12 and " since " not in units and str(axis.name).lower() in ("month", "months"):
-        return np.arange(12)
-    if (
-        axis.size == 12
-        and not units
-        and axis.to_numpy().tolist() in ([*range(12)], [*range(1, 13)])
-    ):
-        return np.arange(12)
-    years = axis_years(file, time_units)
-    months_apart = 12 * np.diff(years)
-    if np.all(np.abs(months_apart - 1) < 0.25):
-        return (months_of(years[:1]) + np.arange(len(years))) % 12
-    if np.median(np.abs(months_apart)) < 11:
-        raise InputError(
-            f"{file.key}.statistic: {file.source.name} is neither yearly, nor monthly in order "
-            "and without gaps; make it one of those first"
-        )
-    return None
+Statistic = Annotated[str, AfterValidator(_checked)]
+
+
+@dataclass(frozen=True)
+class Season:
+    """The `months` that `statistic` is taken of, in order, with 0 for January.
+
+    Those of the year before are negative: a season across the turn of the year belongs to the year
+    in which it ends. The `statistic` called `mean` takes all times as they are, and has no months.
+    """
+
+    statistic: str
+    months: tuple[int, ...]
+
+    @property
+    def is_annual_mean(self) -> bool:
+        return self.statistic == "annual-mean"
+
+    def days(self, year: int, calendar: str) -> Array:
+        """The weights (month,). The annual mean gives February 28 days in every year."""
+        import cftime
+
+        if calendar == "360_day":
+            return np.ones(len(self.months))
+        months = np.array(self.months)
+        days = _DAYS_IN_MONTH[months % 12]
+        for k in np.flatnonzero(months % 12 == _FEBRUARY) if not self.is_annual_mean else ():
+            days[k] += cftime.is_leap_year(year + months[k] // 12, calendar, has_year_zero=True)
+        return days
+
+
+def season_of(statistic: str | None, months: Sequence[int] | None) -> Season | None:
+    """From a sweep's keys, where `months` run from 1 to 12.
+
+    The extremes are those of hydrological years, from October, so that no northern winter is split,
+    as in Weitzel (2020, section 3.1.1).
+    """
+    if months is not None:
+        chosen = _in_order([month - 1 for month in months])
+        return Season(statistic or f"the mean of the months {list(months)}", chosen)
+    if statistic is None or statistic == "mean":
+        return Season(statistic, ()) if statistic else None
+    if statistic in EXTREMES:
+        return Season(statistic, tuple(range(_OCTOBER - 12, _OCTOBER)))
+    if statistic == "annual-mean":
+        return Season(statistic, tuple(range(12)))
+    start = _starts(statistic)[0]
+    return Season(statistic, _in_order([(start + k) % 12 for k in range(len(statistic))]))
+
+
+def _starts(initials: str) -> list[int]:
+    """The months at which this run of initials starts."""
+    if not 0 < len(initials) <= 12:
+        return []
+    return [k for k in range(12) if (2 * _INITIALS).startswith(initials, k)]
+
+
+def _in_order(months: list[int]) -> tuple[int, ...]:
+    """A season starts after the longest pause between its months; a whole year with the first."""
+    rising = sorted(months)
+    pauses = np.diff(rising, prepend=rising[-1] - 12)
+    start = months[0] if len(months) == 12 else rising[pauses.argmax()]
+    wraps = start > rising[0]
+    return tuple(sorted(month - 12 if wraps and month >= start else month for month in months))
