@@ -123,13 +123,15 @@ def _find_run(given: Any, info: ValidationInfo) -> SourceFile | SplitRun:
 
 def _find_parts(given: Any, info: ValidationInfo) -> list[SourceFile]:
     context = info.context or SweepContext(Path.cwd())
-    names = _matches(str(given), context) if isinstance(given, str | Path) else None
+    keys = given if isinstance(given, Mapping) else {"file": given}
+    pattern = keys.get("file")
+    names = _matches(str(pattern), context) if isinstance(pattern, str | Path) else None
     if names is None:
         return [_find(given, info)]
-    parts = [_find(name, info) for name in names]
-    for part in parts:
-        context.sources[part.name] = replace(part, patterns=part.patterns | {str(given)})
-    return parts
+    for name in names:
+        part = _find(name, info)
+        context.sources[name] = replace(part, patterns=part.patterns | {str(pattern)})
+    return [_find({**keys, "file": name}, info) for name in names]
 
 
 def _matches(name: str, context: SweepContext) -> list[str] | None:
@@ -158,7 +160,7 @@ def _identify_run(source: SourceFile | SplitRun, info: SerializationInfo) -> Any
         return _identify(source, info)
     if info.context and info.context.get("names"):
         return source.name
-    return sorted(part.sha256 for part in source.parts)
+    return [part.identity for part in sorted(source.parts, key=lambda part: part.sha256)]
 
 
 RunSource = Annotated[

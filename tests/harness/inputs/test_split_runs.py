@@ -9,6 +9,7 @@ import pytest
 from paleosweep import InputError, notes
 from paleosweep.api.running import plan_sweep, stored_sweep
 from paleosweep.cli.submit import _copy_inputs
+from paleosweep.experiments.common.field_settings import GriddedSource
 from paleosweep.inputs.grids.gridded import Gridded
 from paleosweep.settings.sweep import Sweep
 from support.runs import DAYS, ensemble_of, monthly, reduced, run_of, save, twin_sweep, yearly
@@ -141,3 +142,17 @@ def test_units_are_true_or_empty_and_a_label_converts_nothing(tmp_path):
         assert not said.warnings
         assert reduced(files["a"], units="degC") == 283.15
     assert "set scale: 1 and offset: -273.15" in said.warnings[0]
+
+
+def test_a_pattern_takes_the_keys_of_a_source_and_they_enter_its_identity(tmp_path):
+    second = part(36, 72)
+    second["tas"][:, 0, 0] = -999
+    saved(tmp_path, part(0, 36), second)
+    pattern = str(tmp_path / "a_*.nc")
+    with pytest.raises(InputError, match=r"missing: \[-999\]"):
+        reduced(pattern, statistic="annual-mean")
+    sources = [{"file": pattern, "missing": codes} for codes in ([-999], [])]
+    field = ensemble_of(files={"a": sources[0]}, statistic="annual-mean").values[0]
+    assert np.isnan(field[0, 0]) and field[2, 2] == pytest.approx(MEAN)
+    first, other = (GriddedSource(source=source).identity() for source in sources)
+    assert first != other
