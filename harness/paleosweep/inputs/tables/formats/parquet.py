@@ -1,11 +1,14 @@
 """Apache Parquet files."""
 
+import os
 from pathlib import Path
 
 from paleosweep.inputs.entry import TableContents, TableEntry
 from paleosweep.inputs.tables.cells import check_cells
 from paleosweep.inputs.tables.parsing import frame_cells, parsing_as
 from paleosweep.settings.context import SourceFile
+
+_TEXT_SUFFIXES = (".csv", ".tsv", ".tab", ".txt")
 
 
 class ParquetEntry(TableEntry):
@@ -14,8 +17,15 @@ class ParquetEntry(TableEntry):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        """Unless it is named as text, whose first column could well be called PAR1."""
-        return super().recognises(path) and path.suffix.lower() not in (".csv", ".tsv", ".txt")
+        """Parquet also ends with its signature, unlike text whose first column is called PAR1.
+
+        A file that is named as Parquet need not, so that one that is cut short is reported as such.
+        """
+        if not super().recognises(path) or path.suffix.lower() in _TEXT_SUFFIXES:
+            return False
+        with path.open("rb") as file:
+            file.seek(-len(cls.signature), os.SEEK_END)
+            return path.suffix.lower() in cls.suffixes or file.read() == cls.signature
 
     def read(self, source: SourceFile) -> TableContents:
         import pandas as pd
