@@ -44,11 +44,16 @@ class TableContents:
     `cells` has the header as its columns and the rows' numbers as its index. A column holds either
     numbers or text. `decimal` is the decimal mark of that text, and `missing` holds the marks of a
     missing value that the file itself declares.
+
+    A format with a row for each sample may name the column of their `label`s; all its other columns
+    are then taxa. `default_chronologies` names the age models that the file prefers.
     """
 
     cells: "pd.DataFrame"
     decimal: str = "."
     missing: tuple[str, ...] = ()
+    label: str | None = None
+    default_chronologies: tuple[str, ...] = ()
 
 
 class TableEntry(FormatEntry):

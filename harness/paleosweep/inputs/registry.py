@@ -21,6 +21,8 @@ FORMATS: dict[str, type[FormatEntry]] = load_entries(
         "Parquet": "tables.formats.parquet:ParquetEntry",
         "xlsx": "tables.formats.xlsx:XlsxEntry",
         "xls": "tables.formats.xls:XlsEntry",
+        "Tilia": "tables.formats.tlx:TlxEntry",
+        "Cornell": "tables.formats.cornell:CornellEntry",
         "delimited text": "tables.formats.delimited:DelimitedEntry",
         "netCDF": "grids.formats.netcdf:NetcdfEntry",
         "Zarr": "grids.formats.zarr:ZarrEntry",

@@ -22,8 +22,12 @@ class TableFormat(Settings):
     sample: str | None = None
     count: str | None = None
     """With `sample`, the other columns of a long table."""
+    groups: tuple[str, ...] | None = Field(None, min_length=1)
+    """The ecological groups in the sum, such as TRSH, where Neotoma or Tilia gives them."""
+    elements: tuple[str, ...] | None = Field(None, min_length=1)
+    """The elements in that sum, such as pollen or stomate."""
 
-    @field_validator("missing", mode="before")
+    @field_validator("missing", "groups", "elements", mode="before")
     @classmethod
     def _as_list(cls, given: object) -> object:
         return [given] if isinstance(given, str | int | float) else given

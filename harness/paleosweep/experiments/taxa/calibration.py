@@ -94,7 +94,7 @@ def read_calibration(
     assert data.calibration is not None
     settings = data.calibration
     place = f"{key}.climate.columns"
-    table = climates = read_table(settings.source, holds_taxa=True)
+    table = climates = read_table(settings.source, holds_taxa=True, taxa=settings.taxa)
     if data.climate.source and data.climate.source.identity != settings.source.identity:
         climates = read_table(data.climate.source)
         climates = climates.rows(
@@ -124,7 +124,7 @@ def read_fossils(data: TaxaData, calibration: Calibration, key: str) -> tuple[As
     if settings is None:
         raise InputError(f"{key}.fossils: this is required; name the table of fossil samples")
     others = [name for name in (settings.lat, settings.lon) if name]
-    table = read_table(settings.source, holds_taxa=True)
+    table = read_table(settings.source, holds_taxa=True, taxa=settings.taxa)
     synonyms = read_synonyms(data.synonyms, f"{key}.synonyms")
     places = match_names(renamed(table.columns, synonyms), calibration.taxa)
     known = [name for name, place in zip(table.columns, places, strict=True) if place >= 0]

@@ -82,7 +82,7 @@ class TransferReconstruction(TransferExperiment):
         study = read_study(*self.input_settings())
         settings = self.data.fossils
         key = "data.fossils"
-        table = read_table(settings.source, holds_taxa=True)
+        table = read_table(settings.source, holds_taxa=True, taxa=settings.taxa)
         positions = read_positions(table, settings, key)
         columns = [position.column for position in positions.values() if position.column]
         found = read_amounts(table, settings, columns, self.data.prepare, key, study.vocabulary)

@@ -160,7 +160,7 @@ def _read_set(
 ) -> tuple[_Rows, Assemblages]:
     assert chosen.assemblages is not None and chosen.environment is not None
     settings, column = chosen.assemblages, chosen.environment.column
-    whole = read_table(settings.source, holds_taxa=True)
+    whole = read_table(settings.source, holds_taxa=True, taxa=settings.taxa)
     count = min(len(whole), chosen.first_rows or len(whole))
     first = whole.rows(np.arange(count))
 

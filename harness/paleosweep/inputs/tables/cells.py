@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from paleosweep import notes
 from paleosweep.errors import InputError
+from paleosweep.inputs.tables.sheet_headers import find_sheet
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,9 +33,9 @@ def suggest_key(setting: str) -> str:
     return f"write its source as {{file: ..., {setting}}}"
 
 
-def check_cells(count: int, name: str) -> None:
-    if count > MOST_CELLS:
-        raise InputError(f"{name} has more than {MOST_CELLS:,} cells; split it")
+def check_cells(count: int, name: str, most: int = MOST_CELLS) -> None:
+    if count > most:
+        raise InputError(f"{name} has more than {most:,} cells; split it")
 
 
 def below_header(
@@ -43,15 +44,35 @@ def below_header(
     """The data of the file `name` as text, with the header as columns and row numbers as index.
 
     Title rows, a second header row and a closing row of totals are reported and left out. With
-    `may_lack_index`, the header may have no cell above the row names, as R writes it.
+    `may_lack_index`, the header may have no cell above the row names, as R writes it. The
+    sheets of Neotoma and Tilia have headers of their own kind, which `find_sheet` knows.
     """
     import pandas as pd
 
+    if sheet := find_sheet(rows, header_row):
+        _report_titles(rows, sheet.first_row, name)
+        header, rows = sheet.header, sheet.rows
+    else:
+        header, rows = _header_and_data(rows, name, header_row)
+    if may_lack_index and all(len(row) == len(header) + 1 for row in rows.values()):
+        header = ["", *header] if any(row[-1] for row in rows.values()) else header
+    needed = max((k + 1 for k, cell in enumerate(header) if cell), default=0)
+    for key, row in rows.items():
+        if len(row) < needed or any(row[len(header) :]):
+            raise InputError(
+                f"{name}, row {key}: {len(row)} cells, but the header has {len(header)}; mend the "
+                f"row, or {suggest_key('delimiter: ..., header_row: ...')}"
+            )
+    check_cells(len(rows) * len(header), name)
+    padded = [(row + [""] * len(header))[: len(header)] for row in rows.values()]
+    return tidy(pd.DataFrame(padded, index=list(rows), columns=header, dtype=object))
+
+
+def _header_and_data(rows: Rows, name: str, header_row: int | None) -> tuple[list[str], Rows]:
     rows = dict(rows)
     number = header_row or _header_row(rows)
     above = [key for key in rows if key < number]
-    if above:
-        notes.remark("%s: the header is row %d, and what is above it is left out", name, number)
+    _report_titles(rows, number, name)
     if number not in rows or len(rows) < len(above) + 2:
         raise InputError(f"{name} has no rows of data below its header")
     header = [rows.pop(key) for key in [*above, number]][-1]
@@ -68,18 +89,12 @@ def below_header(
     if len(rows) > 1 and _SUMMARY.fullmatch(next(filter(None, rows[last]), "")):
         notes.warn("%s: row %d is a summary, and is left out", name, last)
         del rows[last]
-    if may_lack_index and all(len(row) == len(header) + 1 for row in rows.values()):
-        header = ["", *header] if any(row[-1] for row in rows.values()) else header
-    needed = max((k + 1 for k, cell in enumerate(header) if cell), default=0)
-    for key, row in rows.items():
-        if len(row) < needed or any(row[len(header) :]):
-            raise InputError(
-                f"{name}, row {key}: {len(row)} cells, but the header has {len(header)}; mend the "
-                f"row, or {suggest_key('delimiter: ..., header_row: ...')}"
-            )
-    check_cells(len(rows) * len(header), name)
-    padded = [(row + [""] * len(header))[: len(header)] for row in rows.values()]
-    return tidy(pd.DataFrame(padded, index=list(rows), columns=header, dtype=object))
+    return header, rows
+
+
+def _report_titles(rows: Rows, header_row: int, name: str) -> None:
+    if any(number < header_row for number in rows):
+        notes.remark("%s: the header is row %d, and what is above it is left out", name, header_row)
 
 
 def tidy(cells: "pd.DataFrame") -> "pd.DataFrame":

@@ -1,97 +1,75 @@
-"""Assemblages whose taxa are in rows, or in a long table, turned into a row for each sample."""
+"""Which layout a table has, and from that to a row for each sample."""
 
-import logging
+from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
-
-from paleocore.arrays import Array
 from paleosweep import notes
-from paleosweep.errors import InputError
-from paleosweep.inputs.tables.cells import check_cells, suggest_key
+from paleosweep.inputs.tables.cells import below_header
+from paleosweep.inputs.tables.layouts.long import COUNT_COLUMNS, read_long
+from paleosweep.inputs.tables.layouts.neotoma import is_neotoma_export, read_neotoma
+from paleosweep.inputs.tables.layouts.request import Request, kept_rows
+from paleosweep.inputs.tables.layouts.tilia import is_tilia_sheet, read_tilia
+from paleosweep.inputs.tables.layouts.turned import TAXON_COLUMNS, read_plain
+from paleosweep.inputs.tables.sheet_headers import DEPTH_CODE, find_sheet
 from paleosweep.inputs.tables.table import Table
-from paleosweep.settings.table_format import TableFormat
-
-logger = logging.getLogger(__name__)
-
-_TAXON = ("taxon", "taxa", "species", "taxonname", "variablename", "taxon_name", "variable_name")
-_SAMPLE = ("sample", "sampleid", "sample_id")
-_COUNT = ("count", "value", "abundance", "counts")
-# The columns that describe each row in an export from the Neotoma Paleoecology Database.
-_NEOTOMA = ("name", "group", "element", "units", "context")
 
 
-def as_samples_in_rows(table: Table, given: TableFormat) -> Table:
-    """The table with a row for each sample, from the layout `given` or that its header shows."""
+def as_samples_in_rows(table: Table, request: Request) -> Table:
+    """The rows that `keep` asks for, with a row for each sample."""
+    given = request.given
+    if given.layout != "samples-in-rows":
+        table = _with_tilia_header(table)
+    reader = _reader(table, request)
+    if (given.groups or given.elements) and reader not in (read_long, read_neotoma, read_tilia):
+        notes.warn("%s gives no groups or elements, so those keys choose nothing", table.name)
+    return reader(table, request)
+
+
+def _reader(table: Table, request: Request) -> Callable[[Table, Request], Table]:
+    """By the `layout` that is given, or else by the header."""
+    given = request.given
     names = [name.lower() for name in table.columns]
-    layout = given.layout
-    if layout is None and (given.count or (set(names) & set(_TAXON) and set(names) & set(_COUNT))):
-        layout = "long"
-    elif layout is None and (given.taxon or names[0] in _TAXON or tuple(names[:3]) == _NEOTOMA[:3]):
-        layout = "taxa-in-rows"
+    layout: str | None = given.layout
+    if layout is None and table.label is None:
+        layout = _layout_shown(table, request)
     if layout == "long":
-        return _pivoted(table, given)
-    return _transposed(table, given) if layout == "taxa-in-rows" else table
+        return read_long
+    if layout != "taxa-in-rows":
+        return _read_unchanged
+    if is_tilia_sheet(table):
+        return read_tilia
+    has_groups = "group" in names and any(table.texts("group", "source"))
+    return read_neotoma if has_groups or is_neotoma_export(table) else read_plain
 
 
-def _transposed(table: Table, given: TableFormat) -> Table:
-    """Rows that Neotoma puts in no group, such as the depth, become columns that are no taxa."""
-    column = table.column(given.taxon, "source.taxon") if given.taxon else table.columns[0]
-    labels = table.texts(column, "source.taxon").tolist()
-    samples = [
-        k for k, name in enumerate(table.columns) if name != column and name.lower() not in _NEOTOMA
-    ]
-    cells = pd.DataFrame(
-        {k: table.texts_at(k) for k in samples}, index=labels, dtype=object
-    ).T.set_axis([k + 1 for k in samples])
-    id_column = "sample" if column.lower() in _TAXON + _NEOTOMA else column
-    cells.insert(0, id_column, [table.columns[k] for k in samples], allow_duplicates=True)
-    taxa = None
-    if "group" in map(str.lower, table.columns):
-        groups = table.texts("group", "source")
-        taxa = [name for name, group in zip(labels, groups, strict=True) if group]
-        notes.remark(
-            "%s: the taxa are in the groups %s", table.name, ", ".join(sorted(set(groups) - {""}))
-        )
-    logger.debug("%s: taxa are in rows, and %d samples in columns", table.name, len(samples))
-    return replace(table, cells=cells, line="column", taxa=taxa)
+def _layout_shown(table: Table, request: Request) -> str | None:
+    given = request.given
+    names = [name.lower() for name in table.columns]
+    if not request.holds_taxa:
+        # Only the rows that Tilia and Neotoma add leave no doubt that such a table is turned.
+        is_tilia = is_tilia_sheet(table) and DEPTH_CODE in table.texts_at(0)
+        is_neotoma = is_neotoma_export(table) and "Sample ID" in table.texts("name", "source")
+        return "taxa-in-rows" if is_tilia or is_neotoma else None
+    if given.count or (set(names) & set(TAXON_COLUMNS) and set(names) & set(COUNT_COLUMNS)):
+        return "long"
+    if (
+        given.taxon
+        or names[0] in TAXON_COLUMNS
+        or is_neotoma_export(table)
+        or is_tilia_sheet(table)
+    ):
+        return "taxa-in-rows"
+    return None
 
 
-def _pivoted(table: Table, given: TableFormat) -> Table:
-    """A taxon that a sample does not list is absent. Columns that describe whole samples stay."""
-    sample, taxon, count = (
-        table.usual_column(getattr(given, key), usual, f"source.{key}")
-        for key, usual in (("sample", _SAMPLE), ("taxon", _TAXON), ("count", _COUNT))
-    )
-    rows, samples = pd.factorize(table.texts(sample, "source"))
-    columns, taxa = pd.factorize(table.texts(taxon, "source"))
-    for name, labels, numbers in ((sample, samples, rows), (taxon, taxa, columns)):
-        if "" in labels:
-            first = int((labels[numbers] == "").argmax())
-            raise InputError(f"{table.place(first)}: {name} is empty; fill it in")
-    repeated = pd.Series(rows * len(taxa) + columns).duplicated()
-    if repeated.any():
-        at = int(repeated.argmax())
-        raise InputError(
-            f"{table.place(at)}: sample {samples[rows[at]]} has {taxa[columns[at]]} already; sum "
-            f"the rows, or {suggest_key('keep: {COLUMN: [TEXT, ...]}')}"
-        )
-    check_cells(len(samples) * len(taxa), table.name)
-    amounts = np.zeros((len(samples), len(taxa)))
-    amounts[rows, columns] = table.numbers(count, "source.count")
-    first_rows = np.unique(rows, return_index=True)[1]
+def _read_unchanged(table: Table, request: Request) -> Table:
+    return table.rows(kept_rows(table, request.given)) if request.given.keep else table
 
-    def is_constant_within_samples(texts: Array) -> bool:
-        return bool((texts[first_rows][rows] == texts).all())
 
-    others = [k for k, name in enumerate(table.columns) if name not in (taxon, count)]
-    kept = [k for k in others if is_constant_within_samples(table.texts_at(k))]
-    if varying := [table.columns[k] for k in others if k not in kept]:
-        notes.remark(
-            "%s: left out, as they vary within a sample: %s", table.name, ", ".join(varying)
-        )
-    described = table.cells.iloc[first_rows, kept]
-    cells = pd.concat([described, pd.DataFrame(amounts, described.index, list(taxa))], axis=1)
-    logger.debug("%s: a long table of %d samples and %d taxa", table.name, len(samples), len(taxa))
-    return replace(table, cells=cells, taxa=list(taxa))
+def _with_tilia_header(table: Table) -> Table:
+    """A sheet that was saved as a data frame has the second row of its header as its first row."""
+    if [str(cell).lower() for cell in table.cells.iloc[0, :2]] != ["code", "name"]:
+        return table
+    lines = zip(*(table.texts_at(k).tolist() for k in range(len(table.columns))), strict=True)
+    rows = dict(enumerate([table.columns, *map(list, lines)], start=1))
+    return replace(table, cells=below_header(rows, table.name, None)) if find_sheet(rows) else table

@@ -1,9 +1,10 @@
 """Keys that several formats have. An entry takes one by inheriting from its class."""
 
+import codecs
 from collections.abc import Mapping
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from pydantic import Field, PositiveInt
+from pydantic import AfterValidator, Field, PositiveInt
 
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.tables.cells import suggest_key
@@ -11,6 +12,20 @@ from paleosweep.settings.base import Settings
 from paleosweep.settings.context import SourceFile
 
 Sheet = TypeVar("Sheet")
+
+
+def _check_encoding(name: str | None) -> str | None:
+    try:
+        "".encode(codecs.lookup(name or "utf-8").name)
+    except LookupError:
+        raise ValueError(f"'{name}' is not known; name one such as cp1250") from None
+    return name
+
+
+class EncodingKey(Settings):
+    """For formats that are text."""
+
+    encoding: Annotated[str | None, AfterValidator(_check_encoding)] = None
 
 
 class HeaderRowKey(Settings):
@@ -23,7 +38,7 @@ class SheetKey(Settings):
     """For formats that may hold several tables."""
 
     sheet: str | None = Field(None, coerce_numbers_to_str=True)
-    """Of a workbook, or the object in an R file."""
+    """Of a workbook or a Tilia file, or the object in an R file."""
 
     def choose_sheet(self, sheets: Mapping[str, Sheet], source: SourceFile) -> Sheet:
         """The one that `sheet` names, or else the only one."""

@@ -1,6 +1,5 @@
-"""Delimited text: its encoding, its comment header and its delimiter."""
+"""Delimited text: its comment header and its delimiter."""
 
-import codecs
 import csv
 import io
 import logging
@@ -8,55 +7,34 @@ import re
 import statistics
 import unicodedata
 from itertools import islice
-from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.entry import TableContents, TableEntry
-from paleosweep.inputs.tables.cells import NUMBER, SAMPLED_ROWS, Rows, below_header, suggest_key
-from paleosweep.inputs.tables.shared_keys import HeaderRowKey
+from paleosweep.inputs.tables.cells import NUMBER, SAMPLED_ROWS, Rows, below_header
+from paleosweep.inputs.tables.shared_keys import EncodingKey, HeaderRowKey
+from paleosweep.inputs.tables.text import decode
 from paleosweep.settings.context import SourceFile
 
 logger = logging.getLogger(__name__)
 
-# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    b"\xff\xfe\0\0": "utf-32",
-    b"\0\0\xfe\xff": "utf-32",
-    b"\xff\xfe": "utf-16",
-    b"\xfe\xff": "utf-16",
-}
-_SAMPLED_BYTES = 2000
-_LEAST_ZERO_SHARE = 0.4  # in UTF-16, half the bytes of Latin text are zero
-# Bytes that Windows-1252 leaves undefined, or an accented Latin letter in UTF-8.
-_NOT_WINDOWS_1252 = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|\xc3[\x80-\xbf]")
 _BLANKS = " \t\n\x1a\xa0"  # with the end-of-file mark of DOS, and the no-break space
 _EXCEL_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[;,\t]*\s*$', re.IGNORECASE)
 _DECLARED_MISSING = re.compile(r"^#\s*missing[ _]values?\s*[:=]\s*(\S+)", re.IGNORECASE)
 
 
-def _check_encoding(name: str | None) -> str | None:
-    try:
-        "".encode(codecs.lookup(name or "utf-8").name)
-    except LookupError:
-        raise ValueError(f"'{name}' is not known; name one such as cp1250") from None
-    return name
-
-
-class DelimitedEntry(TableEntry, HeaderRowKey):
+class DelimitedEntry(TableEntry, HeaderRowKey, EncodingKey):
     suffixes = (".csv", ".tsv", ".tab", ".txt")
     is_fallback = True
 
-    encoding: Annotated[str | None, AfterValidator(_check_encoding)] = None
     delimiter: str | None = Field(None, min_length=1, max_length=1)
 
     def read(self, source: SourceFile) -> TableContents:
         from paleosweep.inputs.tables.numbers import decimal_mark  # which imports pandas
 
         name = source.name
-        text = _decode(source.path.read_bytes(), self.encoding, name)
+        text = decode(source.path.read_bytes(), self.encoding, name)
         lines = list(io.StringIO(unicodedata.normalize("NFC", text), newline=None))
         delimiter = self.delimiter
         if lines and (declared := _EXCEL_SEPARATOR_LINE.match(lines[0])):
@@ -72,36 +50,6 @@ class DelimitedEntry(TableEntry, HeaderRowKey):
         )
         declarations = map(_DECLARED_MISSING.match, comments.values())
         return TableContents(cells, decimal, tuple(found[1] for found in declarations if found))
-
-
-def _decode(content: bytes, encoding: str | None, name: str) -> str:
-    """In the `encoding` given, else that which the bytes show, else UTF-8, else Windows-1252."""
-    encoding = encoding or _wide_encoding(content, name)
-    try:
-        return content.decode(encoding or "utf-8").lstrip("\N{BOM}")
-    except UnicodeDecodeError as error:
-        row = content.count(b"\n", 0, error.start) + 1
-    if not encoding and not _NOT_WINDOWS_1252.search(content):
-        notes.remark("%s is read as Windows-1252; if not, %s", name, suggest_key("encoding: NAME"))
-        return content.decode("cp1252")
-    raise InputError(
-        f"{name}, row {row}: this is not {encoding or 'UTF-8 or Windows-1252'}; save it as "
-        f"UTF-8, or {suggest_key('encoding: NAME')}"
-    )
-
-
-def _wide_encoding(content: bytes, name: str) -> str | None:
-    """UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by zeros in every other byte."""
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if b"\0" not in content:
-        return None
-    sample = content[:_SAMPLED_BYTES]
-    even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) < _LEAST_ZERO_SHARE * len(sample) or min(even, odd):
-        raise InputError(f"{name} is no table of a known kind; save it as CSV")
-    return "utf-16-be" if even else "utf-16-le"
 
 
 def _take_comments(lines: list[str], header_row: int | None, name: str) -> dict[int, str]:
