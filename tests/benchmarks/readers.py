@@ -12,13 +12,14 @@ from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.common.field_settings import GriddedSource
 from paleosweep.inputs.tables.assemblages import read_assemblages
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 
 
 def counts(path, samples, taxa):
     values = np.random.default_rng(0).poisson(20, (samples, taxa))
     pd.DataFrame(values).add_prefix("taxon").to_csv(path := path.with_suffix(".csv"))
     source = GriddedSource(source=path).source
-    return lambda: read_assemblages(read_table(source), None, [], "")
+    return lambda: read_assemblages(read_table(source), TaxaKeys(source=source), [], "")
 
 
 def run(path, years):

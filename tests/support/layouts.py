@@ -13,6 +13,7 @@ from paleosweep.api.running import plan_sweep
 from paleosweep.inputs.tables.assemblages import read_assemblages
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 from paleosweep.settings.base import validate
 from paleosweep.settings.sweep import load_sweep
 
@@ -52,7 +53,7 @@ class Read:
 
     @property
     def counts(self):
-        found = read_assemblages(self.table, self.taxa, [], "key")
+        found = read_assemblages(self.table, TaxaKeys.model_construct(taxa=self.taxa), [], "key")
         return dict(zip(found.taxa, found.amounts.T.tolist(), strict=True))
 
     @property

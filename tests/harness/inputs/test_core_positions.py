@@ -1,5 +1,7 @@
 """Samples keep their labels, depths and ages, from their own table or from an age model."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -139,3 +141,26 @@ def test_depths_from_another_table(tmp_path):
     depths = {"source": saved(tmp_path, "d.csv", CORE[["depth"]].set_axis(LABELS)[::-1])}
     found = dated(tmp_path, BACON, FOSSILS.set_axis(LABELS), {"depth": depths})[0]
     np.testing.assert_allclose([found.depth, found.age], [CORE.depth, AGES])
+
+
+def test_a_neotoma_core_gives_its_chronologies_by_name_and_keeps_its_depths(tmp_path):
+    rows = {
+        "Depth,,,,": CORE.depth,
+        "Model A,Calendar years BP,,,": [f"{age + 9}/{age}/{age - 5}" for age in AGES],
+        "Model B,Radiocarbon years BP,,,": [f"--/{age - 70}/--" for age in AGES],
+    } | {f"{name},TRSH,pollen,NISP,": counts for name, counts in FOSSILS.items()}
+    core = "name,group,element,units,context,S1,S2,S3,S4,S5\n"
+    core += "".join(f"{start},{','.join(map(str, cells))}\n" for start, cells in rows.items())
+    found = reconstructed(tmp_path, core=core)[0]
+    assert_usual(found)
+    expected = [CORE.depth, AGES, AGES + 9, AGES - 5]
+    np.testing.assert_array_equal(found[["depth", "age", "age_older", "age_younger"]].T, expected)
+    found = reconstructed(tmp_path, core=core, fossils={"age": "model b"})[0]
+    assert found.age.tolist() == (AGES - 70).tolist() and found.age_units[0].startswith("Radio")
+    with pytest.raises(InputError, match="no chronology or column 'Model C'; did you mean"):
+        reconstructed(tmp_path, core=core, fossils={"age": "Model C"})
+    source = {"file": str(tmp_path / "core.csv"), "keep": {"element": ["pollen"]}}
+    undated = re.sub(r"Model.*\n", "", core)
+    found, said = reconstructed(tmp_path, core=undated, fossils={"source": source, "id": "sample"})
+    assert found.depth.tolist() == CORE.depth.tolist()
+    assert said.corrections == ["the depths and ages of samples"]

@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import rdata
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from paleosweep import InputError
+from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 from support.cores import JULY, LAKES, SPECIES, advised, assert_usual, reconstructed, saved
 
 ORDER = np.random.default_rng(0).permutation(20)
@@ -90,6 +94,23 @@ def test_a_shared_column_in_another_order_forbids_a_join_by_order(column, values
     assert_usual(joined(tmp_path, species, climate)[0])
     with pytest.raises(InputError, match=f"their column '{column}' in different orders"):
         joined(tmp_path, species, shuffled(climate))
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(st.floats(-90, 90) | st.just(np.nan), min_size=1, max_size=9),
+    st.sampled_from([None, "gzip", "bzip2", "xz"]),
+    st.sampled_from(["xdr", "ascii"]),
+    st.sampled_from([2, 3]),
+)
+def test_any_saved_vector_comes_back(tmp_path_factory, values, compression, form, version):
+    how = {"compression": compression, "file_format": form, "format_version": version}
+    folder = tmp_path_factory.getbasetemp()
+    rdata.write_rds(folder / "pH.rds", np.array(values), **how)
+    rdata.write_rda(folder / "set.rda", {"lakes": {"pH": np.array(values)}}, **how)
+    for name in ("pH.rds", "set.rda"):
+        table = read_table(TaxaKeys(source=folder / name).source)
+        np.testing.assert_allclose(table.numbers("pH", "key"), values, rtol=1e-14)
 
 
 def test_vectors_and_row_names_of_r(tmp_path):

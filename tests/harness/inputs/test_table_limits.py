@@ -1,6 +1,8 @@
 """Truncated, oversized and deeply nested files, read in a process with little memory and time."""
 
+import gzip
 import json
+import struct
 import subprocess
 import sys
 
@@ -10,12 +12,16 @@ READER = """
 import json, resource, sys
 from pathlib import Path
 
+import rdata
+
 from paleosweep import InputError, Settings, Source
+from paleosweep.inputs.tables import parsing
 from paleosweep.inputs.tables.reading import read_table
 
 class Section(Settings):
     source: Source
 
+parsing._MOST_UNPACKED_BYTES = 10**7  # so that an oversized file is soon made
 pages = int(Path("/proc/self/statm").read_text().split()[0])
 resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 400_000_000,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (30, 30))
@@ -35,6 +41,11 @@ DIAGONAL = range(1, 4001)
 
 def with_doctype(declaration):
     return XML.replace("<TiliaFile>", f"<!DOCTYPE TiliaFile {declaration}><TiliaFile>")
+
+
+def rds(*numbers):
+    """R's header, then types and lengths: 14 starts a vector of numbers, and 19 a list."""
+    return gzip.compress(b"X\n" + struct.pack(f">{3 + len(numbers)}i", 2, 0, 0, *numbers), 1)
 
 
 def bad_files(outside):
@@ -79,6 +90,12 @@ def bad_files(outside):
             "cut short",
         ),
         "free.cep": ("T\nFREE\n999999999 999999999\n1\n", "10,000,000 cells"),
+        "cut.rds": (rds(14, 2, 0, 0, 0, 0)[:-12], "cannot be read"),
+        "short.rds": (rds(14, 2, 0, 0), "cut short"),
+        "length.rds": (rds(14, 2**31 - 1), "cut short"),
+        "list.rds": (rds(19, 2**31 - 1), "cannot be read"),
+        "nested.rds": (rds(*[19, 1] * 100_000), "cannot be read"),
+        "bomb.rds": (rds(14, 10**7) + gzip.compress(bytes(2 * 10**7), 1), "unpacks to more"),
         "ragged.csv": (wide + "Abies,TRSH,pollen,NISP,,1\n" * 20_000, "row 2"),
         "diagonal.csv": (
             "sample,taxon,count\n" + "".join(f"{k},t{k},1\n" for k in range(8000)),
@@ -92,7 +109,7 @@ def test_each_gets_a_clear_error_within_the_limits(tmp_path):
     (folder := tmp_path / "files").mkdir()
     files = bad_files(outside.as_uri())
     for name, (content, _) in files.items():
-        (folder / name).write_text(content)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
     found = json.loads(subprocess.check_output([sys.executable, "-c", READER, folder]))
     unclear = {
         name: found[name]

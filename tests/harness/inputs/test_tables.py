@@ -11,8 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paleosweep import InputError, Settings, Source
-from paleosweep.inputs.tables.assemblages import read_assemblages, sample_ids
+from paleosweep.inputs.tables.assemblages import read_assemblages
+from paleosweep.inputs.tables.labels import sample_ids
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.taxon_columns import TaxaKeys
 from paleosweep.settings.base import validate
 
 CLEAN = """site,lat,lon,july,Abies,Bétula,Carex
@@ -20,6 +22,7 @@ CLEAN = """site,lat,lon,july,Abies,Bétula,Carex
 Åre,42,2,NA,0,41,7
 x y,-3,170.5,-0.125,5,6,1234
 """
+NO_KEYS = TaxaKeys.model_construct()
 TABS = CLEAN.replace(",", "\t")
 FRAME = pd.read_csv(io.StringIO(CLEAN), dtype={"site": object})
 TAXA = ["Abies", "Bétula", "Carex"]
@@ -39,7 +42,7 @@ def table(path, content=None, **options):
 
 
 def understood(found, id_column="site"):
-    counts = read_assemblages(found, None, [id_column, "july"], "key")
+    counts = read_assemblages(found, NO_KEYS, [id_column, "july"], "key")
     order = np.argsort([name.lower() for name in counts.taxa])
     numbers = [*found.coordinates(None, None, "key"), found.numbers("july", "key")]
     return (
@@ -130,7 +133,7 @@ def test_an_ambiguous_file_is_settled_by_a_key(content, options, message, tmp_pa
         (CLEAN.replace("Carex", "Abies"), "2 columns 'Abies'"),
         (CLEAN.replace("Åre", "007"), "row 3: the id '007' comes twice"),
         (CLEAN.replace(",41,", ",-41,"), "row 3: Bétula is -41; an amount cannot be negative"),
-        (CLEAN.replace("Carex", "Depth(cm)"), "'Depth.cm.' .* would be taken for a taxon"),
+        (CLEAN.replace("Carex", "Top"), "'Top' .* would be taken for a taxon"),
         (CLEAN.replace("Carex", "Pollen sum"), "would be taken for a taxon"),
         (CLEAN.partition("\n")[2], "row 1: this looks like data; add a header"),
         (FORMS["long"] + FORMS["long"].splitlines()[1], "sample 007 has Abies already"),
@@ -226,7 +229,7 @@ def test_any_saved_table_comes_back(
 def test_any_content_is_read_or_refused_by_name(tmp_path_factory, content):
     try:
         found = table(tmp_path_factory.getbasetemp() / "any.csv", content)
-        assert len(read_assemblages(found, None, [], "key").amounts) == len(found)
+        assert len(read_assemblages(found, NO_KEYS, [], "key").amounts) == len(found)
     except InputError as error:
         assert "any.csv" in str(error)
 
@@ -242,7 +245,7 @@ def test_a_workbooks_true_numbers_survive_a_declared_decimal_comma(tmp_path):
 
 def test_a_species_total_is_a_taxon_unless_its_parts_are_there_too(tmp_path):
     lumped = table(tmp_path / "t.csv", "G. ruber total,G. inflata\n3,9\n5,0\n")
-    assert read_assemblages(lumped, None, [], "key").taxa == ["G. ruber total", "G. inflata"]
+    assert read_assemblages(lumped, NO_KEYS, [], "key").taxa == ["G. ruber total", "G. inflata"]
     parted = table(tmp_path / "t.csv", "G. ruber total,pink,white\n3,1,2\n5,5,0\n")
     with pytest.raises(InputError, match="would be taken for a taxon"):
-        read_assemblages(parted, None, [], "key")
+        read_assemblages(parted, NO_KEYS, [], "key")

@@ -34,6 +34,7 @@ MISREAD = ["columns that are no taxa"]
         ("pH", MEASURED),
         ("Cond.", MEASURED),
         ("Conductivity", WHOLE),
+        ("Depth(cm)", WHOLE),
         ("Water depth (m)", WHOLE),
         ("T air [°C]", WHOLE),
         ("Lycopodium spike", WHOLE),
@@ -137,6 +138,10 @@ def test_rows_that_are_no_taxa(tmp_path):
     rows["Herbs"] = FOSSILS.Carex + FOSSILS.Dryas
     core = rows.set_axis(list("abcde")).T.rename_axis("taxon")
     assert_usual(reconstructed(tmp_path, core=core)[0])
+    numbered = core.assign(Total=core.sum(axis=1)).reset_index().to_csv()
+    found, said = reconstructed(tmp_path, core=numbered)
+    assert_usual(found)
+    assert found.id.tolist() == list("abcde") and "a summary as a sample" in said.corrections
 
 
 @pytest.mark.parametrize(

@@ -89,11 +89,19 @@ def read_positions(core: Table, keys: CoreKeys, key: str) -> dict[str, Position]
         found = _modelled(core, found.get("depth"), keys, keys.age, f"{key}.age") | found
     elif chronology := chronology_of(core, keys.age, f"{key}.age"):
         found |= _ages(core, chronology, keys.age_units, f"{key}.age")
-    for name in ("depth", "age"):
-        own = found[name].column if name in found else None
-        if own and getattr(keys, name) is None and not starts_with(name, own):
-            notes.corrected("the depths and ages of samples")
+    if any(_was_lost(core, keys, name, found[name]) for name in ("depth", "age") if name in found):
+        notes.corrected("the depths and ages of samples")
     return {name: found[name] for name in sorted(found, key=lambda name: name != "depth")}
+
+
+def _was_lost(core: Table, keys: CoreKeys, name: str, position: Position) -> bool:
+    """Earlier releases knew a column by its first word, and lost Neotoma's depths to `keep`."""
+    if position.column is None or getattr(keys, name) is not None:
+        return False
+    is_depth_row = core.line == "column" and position.column == core.depth
+    return not starts_with(name, position.column) or (
+        is_depth_row and bool(keys.source.format.keep)
+    )
 
 
 def _modelled(

@@ -25,7 +25,7 @@ Rows = dict[int, list[str]]
 
 # What pandas, R's readr and pyarrow call a column that has no name.
 _UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
-_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sums?|mean|average):?")
+SUMMARY = re.compile(r"(?i)(grand )?(totals?|sums?|mean|average):?")
 
 
 def suggest_key(setting: str) -> str:
@@ -83,11 +83,11 @@ def _header_and_data(rows: Rows, name: str, header_row: int | None) -> tuple[lis
         )
     second, *later = islice(rows, SAMPLED_ROWS)
     if _is_second_header(rows[second], [rows[key] for key in later]):
-        notes.warn("%s: row %d has no numbers, and is left out as a header", name, second)
+        notes.remark("%s: row %d has no numbers, and is left out as a header", name, second)
         del rows[second]
     last = max(rows)
-    if len(rows) > 1 and _SUMMARY.fullmatch(next(filter(None, rows[last]), "")):
-        notes.warn("%s: row %d is a summary, and is left out", name, last)
+    if len(rows) > 1 and SUMMARY.fullmatch(next(filter(None, rows[last]), "")):
+        notes.remark("%s: row %d is a summary, and is left out", name, last)
         del rows[last]
     return header, rows
 

@@ -14,6 +14,7 @@ from paleosweep.settings.context import SourceFile
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_UNPACKED_BYTES = 2_000_000_000
 _EXACT_INTEGERS_BELOW = 1e15  # double precision holds every integer of 15 digits
 
 
@@ -28,6 +29,11 @@ def parsing_as(description: str, source: SourceFile) -> Iterator[None]:
     except Exception as error:  # the parsers' errors have no common type
         cause = (str(error) or type(error).__name__).splitlines()[0]
         raise InputError(f"{source.name} cannot be read as {description}: {cause}") from None
+
+
+def check_unpacked_size(size: int, source: SourceFile) -> None:
+    if size > _MOST_UNPACKED_BYTES:
+        raise InputError(f"{source.name} unpacks to more than 2 GB; split it")
 
 
 def frame_cells(frame: "pd.DataFrame") -> "pd.DataFrame":

@@ -9,7 +9,7 @@ from paleosweep.inputs.tables.layouts.long import COUNT_COLUMNS, read_long
 from paleosweep.inputs.tables.layouts.neotoma import is_neotoma_export, read_neotoma
 from paleosweep.inputs.tables.layouts.request import Request, kept_rows
 from paleosweep.inputs.tables.layouts.tilia import is_tilia_sheet, read_tilia
-from paleosweep.inputs.tables.layouts.turned import TAXON_COLUMNS, read_plain
+from paleosweep.inputs.tables.layouts.turned import TAXON_COLUMNS, read_plain, taxon_column
 from paleosweep.inputs.tables.sheet_headers import DEPTH_CODE, find_sheet
 from paleosweep.inputs.tables.table import Table
 
@@ -54,7 +54,7 @@ def _layout_shown(table: Table, request: Request) -> str | None:
         return "long"
     if (
         given.taxon
-        or names[0] in TAXON_COLUMNS
+        or taxon_column(table, given).lower() in TAXON_COLUMNS
         or is_neotoma_export(table)
         or is_tilia_sheet(table)
     ):

@@ -3,14 +3,11 @@
 import zipfile
 from contextlib import closing
 
-from paleosweep.errors import InputError
 from paleosweep.inputs.entry import TableContents, TableEntry
 from paleosweep.inputs.tables.cells import Rows, below_header
-from paleosweep.inputs.tables.parsing import cell_text, parsing_as, sheet_rows
+from paleosweep.inputs.tables.parsing import cell_text, check_unpacked_size, parsing_as, sheet_rows
 from paleosweep.inputs.tables.shared_keys import HeaderRowKey, SheetKey
 from paleosweep.settings.context import SourceFile
-
-_MOST_UNPACKED_BYTES = 2_000_000_000
 
 
 class XlsxEntry(TableEntry, SheetKey, HeaderRowKey):
@@ -24,9 +21,8 @@ class XlsxEntry(TableEntry, SheetKey, HeaderRowKey):
         import openpyxl
 
         with parsing_as("an Excel workbook", source), source.path.open("rb") as file:
-            unpacked_bytes = sum(part.file_size for part in zipfile.ZipFile(file).infolist())
-            if unpacked_bytes > _MOST_UNPACKED_BYTES:
-                raise InputError(f"{source.name} unpacks to more than 2 GB; split it")
+            parts = zipfile.ZipFile(file).infolist()
+            check_unpacked_size(sum(part.file_size for part in parts), source)
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 for sheet in book:
                     sheet.reset_dimensions()  # programs often record them wrongly

@@ -11,7 +11,7 @@ import pandas as pd
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.tables.cells import INDEX, NUMBER
+from paleosweep.inputs.tables.cells import INDEX, NUMBER, SUMMARY
 from paleosweep.inputs.tables.layouts.request import Request, kept_rows
 from paleosweep.inputs.tables.layouts.sums import Measurements
 from paleosweep.inputs.tables.layouts.variables import Variable
@@ -58,6 +58,10 @@ class Turned:
             names = ", ".join(table.columns[k] for k in remarks)
             notes.warn("%s: these columns hold no number, so are no samples: %s", table.name, names)
             samples = sorted(set(samples) - set(remarks))
+        if len(samples) > 1 and SUMMARY.fullmatch(last := table.columns[samples[-1]]):
+            notes.remark("%s: the column %s is a summary, and is left out", table.name, last)
+            notes.corrected("a summary as a sample")
+            del samples[-1]
         if not samples:
             raise InputError(f"{table.name} has no samples beside its column {taxon}")
         logger.debug("%s: taxa are in rows, and %d samples in columns", table.name, len(samples))
@@ -125,7 +129,12 @@ def read_plain(table: Table, request: Request) -> Table:
 
 
 def taxon_column(table: Table, given: TableFormat) -> str:
-    return table.column(given.taxon, "source.taxon") if given.taxon else table.columns[0]
+    """The one that is given, or else the first, unless that numbers the rows of a usual one."""
+    if given.taxon:
+        return table.column(given.taxon, "source.taxon")
+    first, *later = table.columns
+    is_numbered = first == INDEX and _counts_rows(table.texts_at(0))
+    return later[0] if is_numbered and later and later[0].lower() in TAXON_COLUMNS else first
 
 
 def _holds_words(table: Table, position: int) -> bool:
