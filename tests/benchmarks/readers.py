@@ -10,9 +10,9 @@ import xarray as xr
 from paleocore.geostat.grid import Grid
 from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.common.field_settings import GriddedSource
-from paleosweep.inputs.tables.assemblages import read_assemblages
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.assemblages import read_assemblages
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 
 
 def counts(path, samples, taxa):

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from paleosweep import Settings, Source, notes
 from paleosweep.api.running import plan_sweep
-from paleosweep.inputs.tables.assemblages import read_assemblages
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.assemblages import read_assemblages
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 from paleosweep.settings.base import validate
 from paleosweep.settings.sweep import load_sweep
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from paleosweep import InputError
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 from support.cores import JULY, LAKES, SPECIES, advised, assert_usual, reconstructed, saved
 
 ORDER = np.random.default_rng(0).permutation(20)

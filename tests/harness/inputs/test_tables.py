@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paleosweep import InputError, Settings, Source
-from paleosweep.inputs.tables.assemblages import read_assemblages
-from paleosweep.inputs.tables.labels import sample_ids
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.samples.labels import sample_ids
+from paleosweep.inputs.tables.taxa.assemblages import read_assemblages
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 from paleosweep.settings.base import validate
 
 CLEAN = """site,lat,lon,july,Abies,Bétula,Carex

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paleosweep import InputError
-from paleosweep.inputs.tables.screening import Screen
+from paleosweep.inputs.tables.taxa.screening import Screen
 from support.cores import (
     CORE,
     FOSSILS,

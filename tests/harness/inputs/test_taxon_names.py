@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from paleosweep import InputError
-from paleosweep.inputs.tables.names import match_names
+from paleosweep.inputs.tables.taxa.names import match_names
 from support.cores import (
     CORE,
     FOSSILS,

@@ -16,9 +16,9 @@ from paleosweep.experiments.common.field_settings import (
 )
 from paleosweep.experiments.common.sites import locate_sites
 from paleosweep.inputs.grids.ensembles import EnsembleReader, MemberFields
-from paleosweep.inputs.grids.like_fields import conversion_between, units_after
-from paleosweep.inputs.grids.seasons import season_of
 from paleosweep.inputs.grids.series import read_series
+from paleosweep.inputs.grids.time.seasons import season_of
+from paleosweep.inputs.grids.values.like_fields import conversion_between, units_after
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.units import conversion, is_known
 

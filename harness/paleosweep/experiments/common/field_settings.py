@@ -13,9 +13,9 @@ from pydantic import (
 
 from paleocore.geostat.grid import Grid
 from paleosweep.inputs.grids.runs import RunOptions
-from paleosweep.inputs.grids.seasons import EXTREMES, Season, Statistic, season_of
-from paleosweep.inputs.grids.time_axis import Stamps, TimeKeys
-from paleosweep.inputs.grids.times import CALENDARS, calendar_named
+from paleosweep.inputs.grids.time.seasons import EXTREMES, Season, Statistic, season_of
+from paleosweep.inputs.grids.time.time_axis import Stamps, TimeKeys
+from paleosweep.inputs.grids.time.times import CALENDARS, calendar_named
 from paleosweep.inputs.sources import RunSource, Source
 from paleosweep.settings.base import Settings
 

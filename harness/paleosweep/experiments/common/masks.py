@@ -9,10 +9,10 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids.fractions import full_value, surface_of
 from paleosweep.inputs.grids.gridded import Gridded, open_gridded
 from paleosweep.inputs.grids.land import land_share
 from paleosweep.inputs.grids.series import run_years
+from paleosweep.inputs.grids.values.fractions import full_value, surface_of
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
 

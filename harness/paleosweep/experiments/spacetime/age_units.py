@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids.times import PRESENT
+from paleosweep.inputs.grids.time.times import PRESENT
 
 _PREFIX = r"\b(?:cal|14c|c14)?"
 _THOUSANDS = r"ka|kyrs?|ky|kyears?|kiloyears?|thousands?"

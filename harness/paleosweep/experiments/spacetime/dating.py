@@ -23,7 +23,7 @@ from paleosweep.experiments.spacetime.age_units import (
     words,
 )
 from paleosweep.experiments.spacetime.settings import Times
-from paleosweep.inputs.grids.times import PRESENT
+from paleosweep.inputs.grids.time.times import PRESENT
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.table import Table
 

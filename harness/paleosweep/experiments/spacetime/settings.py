@@ -10,7 +10,7 @@ from paleocore.geostat.matern import PADDING
 from paleocore.spacetime.model import End
 from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Name
 from paleosweep.experiments.common.masks import Mask
-from paleosweep.inputs.grids.times import PRESENT
+from paleosweep.inputs.grids.time.times import PRESENT
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
 

@@ -12,7 +12,7 @@ from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.spacetime.settings import Extent, Truth
 from paleosweep.inputs.grids.ensembles import EnsembleReader
 from paleosweep.inputs.grids.runs import RunOptions
-from paleosweep.inputs.grids.times import PRESENT
+from paleosweep.inputs.grids.time.times import PRESENT
 
 
 def padded(grid: Grid, lattice: Lattice) -> Grid:

@@ -19,8 +19,8 @@ from paleosweep.experiments.common.proxy_values import (
 from paleosweep.experiments.common.sites import locate_sites, require_rows, usable_rows
 from paleosweep.experiments.spatial.data_settings import FieldData, ProxySettings, SimulatedNetwork
 from paleosweep.experiments.spatial.fields import Fields, data_key
-from paleosweep.inputs.tables.labels import sample_ids
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.samples.labels import sample_ids
 from paleosweep.inputs.tables.table import Table
 
 

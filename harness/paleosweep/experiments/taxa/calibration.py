@@ -16,12 +16,12 @@ from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
 from paleosweep.experiments.taxa.settings import Seasons, TaxaData
-from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages, renamed
-from paleosweep.inputs.tables.joins import join_rows
-from paleosweep.inputs.tables.labels import sample_ids, stored_labels
-from paleosweep.inputs.tables.names import match_names
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.synonyms import read_synonyms
+from paleosweep.inputs.tables.samples.joins import join_rows
+from paleosweep.inputs.tables.samples.labels import sample_ids, stored_labels
+from paleosweep.inputs.tables.taxa.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.taxa.names import match_names
+from paleosweep.inputs.tables.taxa.synonyms import read_synonyms
 
 _KEPT_DRAWS = 1000
 

@@ -33,7 +33,7 @@ from paleosweep.experiments.taxa.calibration import (
 )
 from paleosweep.experiments.taxa.figures import held_out_climates
 from paleosweep.experiments.taxa.settings import Preselection, TaxaData
-from paleosweep.inputs.tables.labels import stored_labels
+from paleosweep.inputs.tables.samples.labels import stored_labels
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 

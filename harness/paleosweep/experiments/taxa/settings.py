@@ -5,9 +5,9 @@ from typing import Self
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt, model_validator
 
 from paleosweep.inputs.sources import Source
-from paleosweep.inputs.tables.joins import JoinKeys
-from paleosweep.inputs.tables.synonyms import Synonyms
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.samples.joins import JoinKeys
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.synonyms import Synonyms
 from paleosweep.settings.base import Settings
 
 

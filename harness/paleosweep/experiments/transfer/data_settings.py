@@ -5,11 +5,11 @@ from typing import Literal, Self
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from paleosweep.inputs.sources import Source
-from paleosweep.inputs.tables.age_models import CoreKeys
 from paleosweep.inputs.tables.filters import Condition
-from paleosweep.inputs.tables.joins import JoinKeys
-from paleosweep.inputs.tables.synonyms import Synonyms
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.samples.age_models import CoreKeys
+from paleosweep.inputs.tables.samples.joins import JoinKeys
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.synonyms import Synonyms
 from paleosweep.settings.base import Settings
 
 

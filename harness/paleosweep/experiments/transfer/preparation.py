@@ -11,11 +11,11 @@ from paleocore.transfer.classical import proportions
 from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.transfer.data_settings import AssemblageTable, Preparation
-from paleosweep.inputs.tables.assemblages import Assemblages, read_assemblages, renamed
-from paleosweep.inputs.tables.names import listed, match_names
-from paleosweep.inputs.tables.screening import ROUNDED_SHARE
-from paleosweep.inputs.tables.synonyms import read_synonyms
 from paleosweep.inputs.tables.table import Table
+from paleosweep.inputs.tables.taxa.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.taxa.names import listed, match_names
+from paleosweep.inputs.tables.taxa.screening import ROUNDED_SHARE
+from paleosweep.inputs.tables.taxa.synonyms import read_synonyms
 
 logger = logging.getLogger(__name__)
 

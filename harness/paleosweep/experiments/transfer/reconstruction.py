@@ -30,9 +30,9 @@ from paleosweep.experiments.transfer.posteriors import posterior_layout
 from paleosweep.experiments.transfer.predictions import as_outputs, describe
 from paleosweep.experiments.transfer.preparation import matched, read_amounts
 from paleosweep.experiments.transfer.samples import Samples, Study, read_study
-from paleosweep.inputs.tables.age_models import Position, read_positions
-from paleosweep.inputs.tables.labels import stored_labels
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.samples.age_models import Position, read_positions
+from paleosweep.inputs.tables.samples.labels import stored_labels
 from paleosweep.store.plans import Case
 
 

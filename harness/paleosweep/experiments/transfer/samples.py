@@ -25,13 +25,13 @@ from paleosweep.experiments.transfer.preparation import (
     report,
 )
 from paleosweep.inputs.coordinates import LAT_NAMES
-from paleosweep.inputs.tables.assemblages import Assemblages
 from paleosweep.inputs.tables.filters import matching_rows, table_with_column
 from paleosweep.inputs.tables.headers import split_units
-from paleosweep.inputs.tables.joins import join_rows
-from paleosweep.inputs.tables.labels import own_label, sample_ids
 from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.samples.joins import join_rows
+from paleosweep.inputs.tables.samples.labels import own_label, sample_ids
 from paleosweep.inputs.tables.table import Table, bare_name
+from paleosweep.inputs.tables.taxa.assemblages import Assemblages
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.like_fields import conversion_between
-from paleosweep.inputs.grids.reduction import checked_reduction, note_if_misread
 from paleosweep.inputs.grids.runs import RunOptions, open_run, timeline_of
-from paleosweep.inputs.grids.seasons import CHOICES, Season, season_of
-from paleosweep.inputs.grids.time_axis import TIME_NAMES, time_coordinate
-from paleosweep.inputs.grids.yearly import Period
+from paleosweep.inputs.grids.time.reduction import checked_reduction, note_if_misread
+from paleosweep.inputs.grids.time.seasons import CHOICES, Season, season_of
+from paleosweep.inputs.grids.time.time_axis import TIME_NAMES, time_coordinate
+from paleosweep.inputs.grids.time.yearly import Period
+from paleosweep.inputs.grids.values.like_fields import conversion_between
 from paleosweep.settings.context import SourceFile, SplitRun
 
 MOST_MEMBER_VALUES = 100_000_000

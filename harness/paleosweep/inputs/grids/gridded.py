@@ -18,10 +18,10 @@ from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.catalog import catalog_entry
-from paleosweep.inputs.grids.axes import Axes
-from paleosweep.inputs.grids.missing import MissingValues
-from paleosweep.inputs.grids.regridding import Regridder
 from paleosweep.inputs.grids.selection import Selection, example, selected
+from paleosweep.inputs.grids.space.axes import Axes
+from paleosweep.inputs.grids.space.regridding import Regridder
+from paleosweep.inputs.grids.values.missing import MissingValues
 from paleosweep.inputs.registry import GRID_FORMATS, entry_for
 from paleosweep.settings.context import SourceFile
 

@@ -12,11 +12,11 @@ from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.gridded import Gridded, open_gridded
-from paleosweep.inputs.grids.like_fields import conversion_between
 from paleosweep.inputs.grids.selection import Selection
-from paleosweep.inputs.grids.stamps import StampSigns, settled, stamp_signs, without_drift
-from paleosweep.inputs.grids.time_axis import TimeAxis, TimeKeys, read_axis, time_coordinate
-from paleosweep.inputs.grids.timeline import Timeline
+from paleosweep.inputs.grids.time.stamps import StampSigns, settled, stamp_signs, without_drift
+from paleosweep.inputs.grids.time.time_axis import TimeAxis, TimeKeys, read_axis, time_coordinate
+from paleosweep.inputs.grids.time.timeline import Timeline
+from paleosweep.inputs.grids.values.like_fields import conversion_between
 from paleosweep.settings.context import SourceFile, SplitRun
 
 logger = logging.getLogger(__name__)

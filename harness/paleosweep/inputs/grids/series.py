@@ -9,19 +9,19 @@ from paleocore.arrays import Array, ratio
 from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids.earlier_times import MISREAD_TIMES, earlier_years
 from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.reduction import reduction_of
 from paleosweep.inputs.grids.runs import Run, RunOptions, open_run, timeline_of
-from paleosweep.inputs.grids.seasons import Season
-from paleosweep.inputs.grids.time_axis import TimeKeys
-from paleosweep.inputs.grids.timeline import (
+from paleosweep.inputs.grids.time.earlier_times import MISREAD_TIMES, earlier_years
+from paleosweep.inputs.grids.time.reduction import reduction_of
+from paleosweep.inputs.grids.time.seasons import Season
+from paleosweep.inputs.grids.time.time_axis import TimeKeys
+from paleosweep.inputs.grids.time.timeline import (
     LONGEST_SEASON,
     Timeline,
     describe_length,
     describe_year,
 )
-from paleosweep.inputs.grids.times import MONTH_NAMES
+from paleosweep.inputs.grids.time.times import MONTH_NAMES
 from paleosweep.settings.context import SourceFile, SplitRun
 
 _EDGE_TOLERANCE = 1e-6  # years, so that a time on an edge falls in the later step despite rounding

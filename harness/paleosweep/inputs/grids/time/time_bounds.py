@@ -8,7 +8,7 @@ import xarray as xr
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.times import Dates, as_dates
+from paleosweep.inputs.grids.time.times import Dates, as_dates
 
 _USUAL_ENDINGS = ("_bnds", "_bounds", "_bound", "_bnd")
 _CLIMATOLOGY_NAMES = ("climatology_bnds", "climatology_bounds")

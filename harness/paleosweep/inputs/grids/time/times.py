@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids.age_sign import sign_of_past
+from paleosweep.inputs.grids.time.age_sign import sign_of_past
 
 PRESENT = 1950
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

@@ -9,9 +9,9 @@ import numpy as np
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.tables.names import MISSPELLED, match_names, report_unmatched, respelled
 from paleosweep.inputs.tables.table import Table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys, taxon_columns
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys, taxon_columns
+from paleosweep.inputs.tables.taxa.names import MISSPELLED, match_names, report_unmatched, respelled
 
 logger = logging.getLogger(__name__)
 

@@ -12,18 +12,18 @@ from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.headers import plain_name, words_of
-from paleosweep.inputs.tables.joins import JoinKeys, join_rows, rows_by_labels
-from paleosweep.inputs.tables.labels import own_label
-from paleosweep.inputs.tables.positions import (
+from paleosweep.inputs.tables.reading import read_table
+from paleosweep.inputs.tables.samples.joins import JoinKeys, join_rows, rows_by_labels
+from paleosweep.inputs.tables.samples.labels import own_label
+from paleosweep.inputs.tables.samples.positions import (
     bound_columns,
     chronology_of,
     depth_column,
     starts_with,
     units_of,
 )
-from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Chronology, Table
-from paleosweep.inputs.tables.taxon_columns import TaxaKeys
+from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 
 logger = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.runs import Run
-from paleosweep.inputs.grids.seasons import EXTREMES, Season
-from paleosweep.inputs.grids.timeline import (
+from paleosweep.inputs.grids.time.seasons import EXTREMES, Season
+from paleosweep.inputs.grids.time.timeline import (
     LONGEST_SEASON,
     NEARLY_A_YEAR,
     Timeline,

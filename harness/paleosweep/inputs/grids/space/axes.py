@@ -9,7 +9,7 @@ import xarray as xr
 from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
-from paleosweep.inputs.grids.planes import Pair, Plane, PlaneReader, agree
+from paleosweep.inputs.grids.space.planes import Pair, Plane, PlaneReader, agree
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ Trials of those inputs get new ids, and all others keep theirs. So nothing here 
 import numpy as np
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids import times
 from paleosweep.inputs.grids.gridded import Gridded
+from paleosweep.inputs.grids.time import times
 
 MISREAD_TIMES = "the times of a run"
 

@@ -9,8 +9,8 @@ import numpy as np
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids.time_axis import MONTH_TOLERANCE, TimeAxis
-from paleosweep.inputs.grids.times import MONTH_NAMES, PRESENT
+from paleosweep.inputs.grids.time.time_axis import MONTH_TOLERANCE, TimeAxis
+from paleosweep.inputs.grids.time.times import MONTH_NAMES, PRESENT
 
 NEARLY_A_YEAR = 10.5  # months; bounds from mid-January to mid-December are eleven apart
 LONGEST_SEASON = 4.5  # months; yearly files may have bounds that are half a year apart by mistake

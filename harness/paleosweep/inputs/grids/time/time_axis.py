@@ -10,11 +10,11 @@ import xarray as xr
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids import times
-from paleosweep.inputs.grids.age_sign import sign_of_past
 from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.time_bounds import bounds_of
-from paleosweep.inputs.grids.times import MONTH_NAMES
+from paleosweep.inputs.grids.time import times
+from paleosweep.inputs.grids.time.age_sign import sign_of_past
+from paleosweep.inputs.grids.time.time_bounds import bounds_of
+from paleosweep.inputs.grids.time.times import MONTH_NAMES
 
 Stamps = Literal["start", "middle", "end"]
 

@@ -13,11 +13,11 @@ from paleosweep.errors import InputError
 from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.cells import INDEX, MISSING
-from paleosweep.inputs.tables.labels import own_label
-from paleosweep.inputs.tables.names import listed, match_names
-from paleosweep.inputs.tables.other_columns import hints_of
-from paleosweep.inputs.tables.screening import Screen
+from paleosweep.inputs.tables.samples.labels import own_label
 from paleosweep.inputs.tables.table import Table, bare_name
+from paleosweep.inputs.tables.taxa.hints import hints_of
+from paleosweep.inputs.tables.taxa.names import listed, match_names
+from paleosweep.inputs.tables.taxa.screening import Screen
 from paleosweep.settings.base import Settings
 
 # What analysts write for a trace, a doubt or an absence, and numbers with such a sign.

@@ -12,7 +12,7 @@ import xarray as xr
 from paleocore.arrays import Array, row_chunks
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids.declared import (
+from paleosweep.inputs.grids.values.declared import (
     Packing,
     declared_codes,
     default_fill,

@@ -7,10 +7,10 @@ import numpy as np
 
 from paleocore.arrays import Array
 from paleosweep import notes
-from paleosweep.inputs.grids.earlier_times import MISREAD_TIMES, earlier_months, earlier_years
 from paleosweep.inputs.grids.runs import Run
-from paleosweep.inputs.grids.seasons import EXTREMES, Season, season_of
-from paleosweep.inputs.grids.yearly import (
+from paleosweep.inputs.grids.time.earlier_times import MISREAD_TIMES, earlier_months, earlier_years
+from paleosweep.inputs.grids.time.seasons import EXTREMES, Season, season_of
+from paleosweep.inputs.grids.time.yearly import (
     Period,
     Year,
     require_period,

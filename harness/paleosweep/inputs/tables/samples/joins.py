@@ -11,7 +11,7 @@ from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.tables.cells import INDEX
 from paleosweep.inputs.tables.headers import plain_name, words_of
-from paleosweep.inputs.tables.labels import label_columns, only_counts_rows, sample_ids
+from paleosweep.inputs.tables.samples.labels import label_columns, only_counts_rows, sample_ids
 from paleosweep.inputs.tables.table import Table
 from paleosweep.settings.base import Settings
 

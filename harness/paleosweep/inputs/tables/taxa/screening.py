@@ -8,8 +8,8 @@ import numpy as np
 
 from paleocore.arrays import Array
 from paleosweep.inputs.tables.headers import kind_of_units, plain_name, split_units
-from paleosweep.inputs.tables.other_columns import LUMPED_SPECIES, SUM, hints_of
-from paleosweep.inputs.tables.sums import (
+from paleosweep.inputs.tables.taxa.hints import LUMPED_SPECIES, SUM, hints_of
+from paleosweep.inputs.tables.taxa.subtotals import (
     are_multiples,
     find_excess,
     find_sum,

@@ -13,7 +13,12 @@ import xarray as xr
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.gridded import Gridded
-from paleosweep.inputs.grids.time_axis import MONTH_TOLERANCE, NEAR_MONTH_START, TimeAxis, TimeKeys
+from paleosweep.inputs.grids.time.time_axis import (
+    MONTH_TOLERANCE,
+    NEAR_MONTH_START,
+    TimeAxis,
+    TimeKeys,
+)
 
 _AT_START = 0.01  # months; noon on the first is already within the month
 _FEBRUARY = 1

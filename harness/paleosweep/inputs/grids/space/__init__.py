@@ -1,0 +1,1 @@
+"""Where a file's cells lie, and from there to the domain's grid."""

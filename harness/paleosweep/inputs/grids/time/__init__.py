@@ -1,0 +1,1 @@
+"""Time axes, and the seasons and years that are taken from them."""

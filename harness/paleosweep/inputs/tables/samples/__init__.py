@@ -1,0 +1,1 @@
+"""The samples of a table: their labels, their rows in other tables, their depths and ages."""

@@ -1,0 +1,1 @@
+"""Which columns are taxa, what they are called, and their amounts."""
