@@ -164,3 +164,52 @@ def test_a_neotoma_core_gives_its_chronologies_by_name_and_keeps_its_depths(tmp_
     found, said = reconstructed(tmp_path, core=undated, fossils={"source": source, "id": "sample"})
     assert found.depth.tolist() == CORE.depth.tolist()
     assert said.corrections == ["the depths and ages of samples"]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        "Sed rate (cm/yr)",
+        "acc (yr/cm)",
+        "Year of coring",
+        "Age error",
+        "age_min",
+        "Depth water [m]",
+    ],
+)
+def test_what_only_sounds_like_a_depth_or_an_age_is_none(other, tmp_path):
+    core = FOSSILS.assign(**{other: 7, "SampleDepth": CORE.depth, "cal yr BP": AGES})
+    found = reconstructed(tmp_path, core=core)[0]
+    assert_usual(found)
+    np.testing.assert_array_equal([found.depth, found.age], [CORE.depth, AGES])
+
+
+def test_a_rate_is_no_age_but_a_water_depth_was_taken_for_a_depth(tmp_path):
+    keys = {"taxa": "Abies..Fagus"}
+    found, said = reconstructed(tmp_path, core=CORE.assign(**{"Sed rate (cm/yr)": 2}), fossils=keys)
+    assert "age" not in found and not said.corrections
+    found, said = reconstructed(tmp_path, core=FOSSILS.assign(depth_water=900), fossils=keys)
+    assert "depth" not in found and said.corrections
+
+
+def test_intervals_of_depth_are_taken_at_their_middles(tmp_path):
+    core = CORE.assign(depth=[f"{depth - 1}-{depth + 1}" for depth in CORE.depth])
+    np.testing.assert_allclose(dated(tmp_path, BACON, core)[0].age, AGES)
+
+
+def test_a_model_of_two_cores_is_refused_and_keep_picks_one(tmp_path):
+    model = pd.DataFrame({"core": list("AABB"), "depth": [5, 55, 6, 54], "age": [0, 5000, 9, 99]})
+    with pytest.raises(InputError, match="several age models.*keep"):
+        dated(tmp_path, model)
+    source = {"file": str(tmp_path / "ages.txt"), "keep": {"core": ["A"]}}
+    np.testing.assert_allclose(dated(tmp_path, model, source=source)[0].age, AGES)
+
+
+def test_millimetres_need_the_models_units_and_gaps_in_it_are_bridged(tmp_path):
+    core = FOSSILS.assign(**{"Depth (mm)": 10 * CORE.depth})
+    model = BACON.assign(median=BACON["median"].where(LEVELS != 20))
+    with pytest.raises(InputError, match="give their units"):
+        dated(tmp_path, model, core)
+    found, said = dated(tmp_path, model, core, depth_units="cm")
+    np.testing.assert_allclose(found.age, AGES)
+    assert "1 rows lack a depth or an age" in said.warnings[0]

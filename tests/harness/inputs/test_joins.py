@@ -88,7 +88,7 @@ def test_without_labels_the_order_is_warned_of(tmp_path):
         joined(tmp_path, SPECIES, CLIMATE[1:].reset_index(drop=True))
 
 
-@pytest.mark.parametrize(("column", "values"), [("lake", LAKES[:10] * 2), ("lat", range(40, 60))])
+@pytest.mark.parametrize(("column", "values"), [("lake", LAKES[:5] * 4), ("lat", range(40, 60))])
 def test_a_shared_column_in_another_order_forbids_a_join_by_order(column, values, tmp_path):
     species, climate = (labelled(frame, values, column) for frame in (SPECIES, CLIMATE))
     assert_usual(joined(tmp_path, species, climate)[0])
@@ -128,3 +128,43 @@ def test_vectors_and_row_names_of_r(tmp_path):
         )
         assert_usual(found)
         assert said.corrections == MISREAD * (source == str(two))
+
+
+@pytest.mark.parametrize(
+    ("own", "theirs"),
+    [
+        (LAKES, [name.replace("L", "L ") for name in LAKES]),
+        ([f"X{k}" for k in range(300, 320)], range(300, 320)),
+        (range(300, 320), [f"{k}.0" for k in range(300, 320)]),
+    ],
+)
+def test_labels_match_as_programs_respell_them(own, theirs, tmp_path):
+    species, climate = labelled(SPECIES, own, "site"), labelled(CLIMATE, theirs, "site")
+    assert_usual(joined(tmp_path, species, shuffled(climate))[0])
+
+
+def test_names_outweigh_each_tables_own_numbers(tmp_path):
+    species = labelled(SPECIES, range(1, 21), "ID").assign(Sjö=LAKES)
+    climate = shuffled(labelled(CLIMATE, column="Lac")).assign(ID=range(1, 21))
+    assert_usual(joined(tmp_path, species, climate)[0])
+    species, climate = (labelled(frame, column="lake") for frame in (SPECIES, CLIMATE))
+    found, said = joined(tmp_path, species.set_axis(ORDER), climate.set_axis(ORDER[::-1]))
+    assert_usual(found)
+    assert not said.corrections
+
+
+def test_two_sets_of_names_that_disagree_are_refused_and_id_chooses(tmp_path):
+    codes = [f"c{k}" for k in range(20)]
+    species = labelled(SPECIES, column="lake").assign(code=codes)
+    climate = shuffled(labelled(CLIMATE, column="lake")).assign(code=codes)
+    with pytest.raises(InputError, match="pair it with other rows of .*; choose one with id"):
+        joined(tmp_path, species, climate)
+    assert_usual(joined(tmp_path, species, climate, {"id": "lake"})[0])
+
+
+def test_a_label_may_repeat_only_where_no_sample_has_it(tmp_path):
+    species, climate = (labelled(frame, column="lake") for frame in (SPECIES, CLIMATE))
+    spare = pd.DataFrame({"lake": ["far", "far"], "july": [1, 2]})
+    assert_usual(joined(tmp_path, species, pd.concat([spare, climate], ignore_index=True))[0])
+    with pytest.raises(InputError, match="has 'L03' twice"):
+        joined(tmp_path, species, shuffled(climate.replace("L04", "L03")))

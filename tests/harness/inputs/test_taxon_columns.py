@@ -149,7 +149,7 @@ def test_rows_that_are_no_taxa(tmp_path):
     [
         ["N. pachyderma (s)", "N. pachyderma (P/D)", "G. menardii (m)", "Poaceae (>40 µm)"],
         ["Spike rush", "Sum.Other.Conifer", "Herbs", "G. truncatulinoides spp"],
-        ["Sal", "Jun", "CA001A", "Type [A]"],
+        ["Sal", "Jun", "CA001A", "Type [A]", "N. pachyderma [d/s]", "Sphagnum mass"],
         [f"{name} [ng/g]" for name in "abcd"],
     ],
 )
@@ -160,7 +160,7 @@ def test_taxa_with_odd_names_stay(names, tmp_path):
     assert not (said.corrections or said.warnings or said.remarks)
 
 
-@pytest.mark.parametrize("mark", ["+", "x", "<1", "tr", "2?"])
+@pytest.mark.parametrize("mark", ["+", "x", "<1", "tr", "2?", "2 (1)"])
 @pytest.mark.parametrize("count", [1, 4, 5])
 def test_marks_are_refused_by_cell_and_the_advice_works(mark, count, tmp_path):
     core = CORE.assign(Carex=[*CORE.Carex[: 5 - count], *[mark] * count])
@@ -216,3 +216,63 @@ def test_short_stretches_of_real_tables_lose_no_taxon(public_data):
             screen = Screen(list(frame.columns), np.nan_to_num(rows.to_numpy(float)))
             screen.run()
             assert not screen.left_out and not screen.doubted
+
+
+@pytest.mark.parametrize("name", ["WaterDepth", "TotalPollen", "masl", "bio12", "Zone"])
+def test_names_without_spaces_are_known_too(name, tmp_path):
+    assert_usual(reconstructed(tmp_path, MODERN.assign(**{name: 9 * WHOLE}))[0])
+
+
+def test_a_whole_number_with_an_unknown_name_is_doubted_where_the_core_lacks_it(tmp_path):
+    modern = MODERN.assign(Hoehe=9 * WHOLE)
+    prevails, lacks = reconstructed(tmp_path, modern)[1].warnings
+    assert "Hoehe, as more than half" in prevails and "core.csv lacks" in lacks
+    assert_usual(
+        reconstructed(tmp_path, modern, assemblages={"not_taxa": advised(lacks, "not_taxa")})[0]
+    )
+
+
+def test_a_spike_is_doubted_though_the_calibration_has_its_genus(tmp_path):
+    modern = MODERN.assign(Lycopodium=np.arange(20) % 3)
+    with pytest.raises(InputError, match="'Lycopodium' of .*core.csv .* abounds in every sample"):
+        reconstructed(tmp_path, modern, CORE.assign(Lycopodium=5 * WHOLE[:5]))
+    assert not reconstructed(tmp_path, modern, CORE.assign(Lycopodium=[1, 2, 1, 3, 1]))[1].warnings
+
+
+@pytest.mark.parametrize("more", [np.arange(20) == 3, np.arange(20) % 3])
+def test_a_group_that_is_nearly_a_sum_is_refused(more, tmp_path):
+    modern = MODERN.assign(Trees=SPECIES.Abies + SPECIES.Betula + SPECIES.Fagus + more)
+    with pytest.raises(InputError, match="'Trees' .* nearly the sum of Abies and Betula and Fagus"):
+        reconstructed(tmp_path, modern)
+
+
+def test_summaries_are_no_samples(tmp_path):
+    named = FOSSILS.set_axis(list("abcde"))
+    rows = pd.concat([named, FOSSILS.agg(["sum", "mean", "std"])])
+    first = pd.concat([FOSSILS.agg(["sum"]), named])
+    for core in (rows, rows.T.rename_axis("taxon"), first.T.rename_axis("taxon")):
+        found, said = reconstructed(tmp_path, core=core)
+        assert_usual(found)
+        assert "a summary as a sample" in said.corrections
+    with pytest.raises(InputError, match="core.csv, row 2: this is the sum of all other samples"):
+        reconstructed(tmp_path, core=first.reset_index(drop=True))
+
+
+def test_cells_in_per_cent_are_numbers(tmp_path):
+    assert_usual(reconstructed(tmp_path, core=percentages(FOSSILS, 9).astype(str) + "%")[0])
+
+
+def test_an_analysts_own_groups_lose_no_taxon_in_silence(tmp_path):
+    def core(*groups):
+        rows = FOSSILS.set_axis(list("abcde")).T.rename_axis("taxon")
+        rows.insert(0, "Group", groups)
+        return rows
+
+    grouped = core("TRSH", "TRSH", "HERB", "DWAR", "DWAR", "TRSH")
+    found, said = reconstructed(tmp_path, core=grouped)
+    assert_usual(found)
+    assert "DWAR, HERB are not Neotoma's" in said.warnings[0]
+    source = {"file": str(tmp_path / "core.csv"), "groups": ["TRSH", "HERB", "DWAR"]}
+    assert not reconstructed(tmp_path, core=grouped, fossils={"source": source})[1].warnings
+    said = reconstructed(tmp_path, core=core("TRSH", "TRSH", "UPHE", "UPHE", "", "TRSH"))[1]
+    assert "have no group, so are no taxa: Erica" in said.warnings[0]

@@ -89,6 +89,7 @@ PAIRS = "Fir,Abies\nBirch,Betula\nDwarf birch,Birch\n"
     ("content", "wrap"),
     [
         ("name,accepted\n" + PAIRS, lambda path: path),
+        ("a,b\nCarex,NA\nDryas,NA\nErica,-\nFagus,-\n" + PAIRS, lambda path: path),
         (PAIRS, lambda path: {"file": path}),
         (
             "Accepted name,old\nAbies,Fir\nBetula,Birch\nBetula,Dwarf birch\n",

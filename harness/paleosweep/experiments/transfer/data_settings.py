@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.filters import Condition
-from paleosweep.inputs.tables.samples.age_models import CoreKeys
+from paleosweep.inputs.tables.samples.core_keys import CoreKeys
 from paleosweep.inputs.tables.samples.joins import JoinKeys
 from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 from paleosweep.inputs.tables.taxa.synonyms import Synonyms

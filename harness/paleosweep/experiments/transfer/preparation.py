@@ -13,13 +13,14 @@ from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.transfer.data_settings import AssemblageTable, Preparation
 from paleosweep.inputs.tables.table import Table
 from paleosweep.inputs.tables.taxa.assemblages import Assemblages, read_assemblages, renamed
-from paleosweep.inputs.tables.taxa.names import listed, match_names
+from paleosweep.inputs.tables.taxa.names import listed, match_names, report_ubiquitous
 from paleosweep.inputs.tables.taxa.screening import ROUNDED_SHARE
 from paleosweep.inputs.tables.taxa.synonyms import read_synonyms
 
 logger = logging.getLogger(__name__)
 
 _WHOLES = {"percentages": 100, "proportions": 1}
+_FEW_TAXA = 3  # of so few, one may well prevail everywhere
 _SYNONYMS = "data.prepare.synonyms"
 
 
@@ -83,6 +84,9 @@ def common_taxa(found: Assemblages, prepare: Preparation) -> list[str]:
     kept &= found.amounts.sum(axis=0) >= prepare.least_total
     if kept.sum() < 2:
         raise InputError(f"data.prepare: only {kept.sum()} taxa are left of {found.table.name}")
+    if len(found.taxa) > _FEW_TAXA:
+        is_most = proportions(found.amounts) > 0.5
+        report_ubiquitous(found.table.name, found.taxa, is_most, "as more than half of its sum")
     if rare := np.array(found.taxa)[~kept].tolist():
         message = "%s: left out %d rare or absent taxa: %s"
         notes.remark(message, found.table.name, len(rare), listed(rare))

@@ -33,6 +33,7 @@ from paleosweep.experiments.transfer.samples import Samples, Study, read_study
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.samples.age_models import Position, read_positions
 from paleosweep.inputs.tables.samples.labels import stored_labels
+from paleosweep.inputs.tables.taxa.names import report_ubiquitous
 from paleosweep.store.plans import Case
 
 
@@ -87,6 +88,13 @@ class TransferReconstruction(TransferExperiment):
         columns = [position.column for position in positions.values() if position.column]
         found = read_amounts(table, settings, columns, self.data.prepare, key, study.vocabulary)
         amounts, unknown = matched(found, study.taxa, study.vocabulary, key)
+        lacking = ~amounts.any(axis=0)
+        report_ubiquitous(
+            study.calibration.origin,
+            np.array(study.taxa)[lacking].tolist(),
+            study.calibration.amounts[:, lacking],
+            f"which {table.name} lacks",
+        )
         ids = np.array(stored_labels(table, settings.id, key))
         if not (filled := amounts.any(axis=1)).any():
             raise InputError(f"{key}: no sample of {table.name} holds a taxon of the calibration")

@@ -1,7 +1,8 @@
 """Rows of text cells, from whatever file: where their header and their data lie."""
 
 import re
-from itertools import islice
+from collections.abc import Sequence
+from itertools import islice, takewhile
 from typing import TYPE_CHECKING
 
 from paleosweep import notes
@@ -17,6 +18,7 @@ NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 MOST_CELLS = 50_000_000
 SAMPLED_ROWS = 200
 """How many rows the search for a delimiter or a header looks at."""
+SUMMARY_AS_SAMPLE = "a summary as a sample"
 INDEX = "index"
 """What an unnamed first column is called."""
 
@@ -25,7 +27,11 @@ Rows = dict[int, list[str]]
 
 # What pandas, R's readr and pyarrow call a column that has no name.
 _UNNAMED = re.compile(r"Unnamed: \d+|\.\.\.\d+|__index_level_\d+__")
-SUMMARY = re.compile(r"(?i)(grand )?(totals?|sums?|mean|average):?")
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sums?|mean|average):?")
+_STATISTIC = re.compile(
+    rf"{_SUMMARY.pattern}|(median|min(imum)?|max(imum)?|s\.?d\.?|st\.? ?dev|std|(hill.?s )?n2|n"
+    r"|n\.? ?occ(ur(rences)?)?):?"
+)
 
 
 def suggest_key(setting: str) -> str:
@@ -85,11 +91,23 @@ def _header_and_data(rows: Rows, name: str, header_row: int | None) -> tuple[lis
     if _is_second_header(rows[second], [rows[key] for key in later]):
         notes.remark("%s: row %d has no numbers, and is left out as a header", name, second)
         del rows[second]
-    last = max(rows)
-    if len(rows) > 1 and SUMMARY.fullmatch(next(filter(None, rows[last]), "")):
-        notes.remark("%s: row %d is a summary, and is left out", name, last)
-        del rows[last]
+    labels = [next(filter(None, row), "") for row in rows.values()]
+    count = count_summaries(labels)
+    for number in list(rows)[len(rows) - count :]:
+        notes.remark("%s: row %d is a summary, and is left out", name, number)
+        del rows[number]
+    if count > 1:  # earlier releases left out the last row at most
+        notes.corrected(SUMMARY_AS_SAMPLE)
     return header, rows
+
+
+def count_summaries(labels: Sequence[str]) -> int:
+    """How many of the last labels name totals, means or other statistics, and no samples.
+
+    A lone `N` or `Max` could be a sample's or a taxon's name.
+    """
+    closing = list(takewhile(_STATISTIC.fullmatch, reversed(labels[1:])))
+    return len(closing) if len(closing) > 1 or any(map(_SUMMARY.fullmatch, closing)) else 0
 
 
 def _report_titles(rows: Rows, header_row: int, name: str) -> None:

@@ -18,7 +18,7 @@ _AMOUNT_UNITS = {
     "percentages": re.compile(r"(?i)%|per ?cent(age)?s?|pct"),
     "concentrations": re.compile(r"(?i)(10.*)?(#|n|no\.?|grains|valves|ind\.?) ?/.+"),
 }
-_UNIT_LIKE = re.compile(rf"(?i){_UNITS}|k|(?!.*[a-z]{{5}}).*[/°*].*")
+_UNIT_LIKE = re.compile(rf"(?i){_UNITS}|k|.*[°*].*|(1|m|w|yr?|ind\.?|g ?c?)/.+")
 
 
 def split_units(column: str) -> tuple[str, str]:
@@ -37,8 +37,9 @@ def kind_of_units(units: str) -> str | None:
 
 
 def words_of(name: str) -> list[str]:
-    """In lower case, without accents, and however they were separated."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
+    """In lower case, without accents, and however they were separated, as in `SampleDepth`."""
+    parted = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
+    letters = unicodedata.normalize("NFKD", parted.casefold())
     return re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
 
 

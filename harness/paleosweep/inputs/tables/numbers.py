@@ -26,13 +26,14 @@ class Notation:
 
     `decimal` is the mark that the table was seen to use, unless it `is_declared` by the sweep. Only
     then may the other mark separate thousands. `missing` holds further marks of a missing value,
-    and `marks` the numbers that others stand for.
+    and `marks` the numbers that others stand for. A number may end in the `suffix`, such as `%`.
     """
 
     decimal: str = "."
     is_declared: bool = False
     missing: tuple[float | str, ...] | None = None
     marks: Mapping[str, float] = field(default_factory=dict)
+    suffix: str = ""
 
     def parse(self, cells: pd.Series) -> tuple[Array, Array]:
         """The values, with NaN where they are missing, and a mask of the unreadable ones."""
@@ -81,7 +82,7 @@ class Notation:
             return self.marks[text]
         if text.lower() in MISSING or (may_be_missing and text in (self.missing or ())):
             return np.nan
-        text = _THOUSANDS_SPACE.sub("", _ascii_minus(text))
+        text = _THOUSANDS_SPACE.sub("", _ascii_minus(text.removesuffix(self.suffix).rstrip()))
         if _GROUPED[self._other_mark].fullmatch(text):
             text = text.replace(self._other_mark, "") if self.is_declared else "?"
         text = text.replace(self.decimal, ".")

@@ -18,7 +18,7 @@ from paleosweep.inputs.tables.layouts.long_ages import (
     with_long_ages,
 )
 from paleosweep.inputs.tables.layouts.request import Request, kept_rows
-from paleosweep.inputs.tables.layouts.sums import Measurements, with_taxa
+from paleosweep.inputs.tables.layouts.sums import Measured, with_taxa
 from paleosweep.inputs.tables.layouts.turned import TAXON_COLUMNS
 from paleosweep.inputs.tables.layouts.variables import TERRESTRIAL_GROUPS, Variable
 from paleosweep.inputs.tables.table import Table, bare_name
@@ -91,7 +91,7 @@ def read_long(table: Table, request: Request) -> Table:
     amounts[is_gap] = np.nan
     if was_readable and is_gap[:, [variable.group == "WCHM" for variable in variables]].any():
         notes.corrected("unlisted water chemistry as zero")
-    measured = Measurements(
+    measured = Measured(
         replace(table, cells=pd.DataFrame(amounts, samples.cells.index, names)),
         variables,
         _kept_by(roles, request),

@@ -10,13 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from paleocore.arrays import Array
+from paleosweep import notes
 from paleosweep.errors import InputError
+from paleosweep.inputs.coordinates import LAT_NAMES, LON_NAMES
 from paleosweep.inputs.tables.layouts.ages import DEPTH_UNITS, AgeModel, ranked, with_ages
 from paleosweep.inputs.tables.layouts.request import Request, kept_rows
 from paleosweep.inputs.tables.layouts.sums import with_taxa
 from paleosweep.inputs.tables.layouts.turned import Turned, taxon_column
 from paleosweep.inputs.tables.sheet_headers import NEOTOMA_COLUMNS
-from paleosweep.inputs.tables.table import Table
+from paleosweep.inputs.tables.table import Table, bare_name
+from paleosweep.inputs.tables.taxa.hints import hints_of
 
 _SAMPLE_ROWS = ("analysisunitname", "depth", "thickness", "sample name", "sample id")
 _AGE_TYPE = re.compile(r"(?i)\b(years?|yrs?)\b.*\b(BP|AD|BC|CE|b2k)\b")
@@ -57,10 +60,26 @@ def read_neotoma(table: Table, request: Request) -> Table:
     if depth and is_export:
         units.setdefault(depth, DEPTH_UNITS)
     samples = replace(samples, depth=depth, units=units)
+    if request.needs_sum:
+        _doubt_descriptions(samples, names[is_description].tolist())
     models = [_age_model(turned, names[k], groups[k], k) for k in np.flatnonzero(is_age).tolist()]
     was_readable = bool(request.given.taxon) or taxon == table.columns[0]
     measured = turned.measurements(is_variable & kept, request, was_readable)
     return with_taxa(with_ages(samples, ranked(models)), measured, request)
+
+
+def _doubt_descriptions(samples: Table, names: list[str]) -> None:
+    """A row with no group describes the samples, unless its group was only forgotten."""
+    usual = (*_SAMPLE_ROWS, *LAT_NAMES, *LON_NAMES)
+    doubtful = [
+        name
+        for name, hint in zip(names, hints_of(names), strict=True)
+        if not hint and bare_name(name) not in usual and samples.find(name) == name
+        if samples.holds_numbers(name)
+    ]
+    if doubtful:
+        message = "%s: these rows have no group, so are no taxa: %s; give any taxon its group"
+        notes.warn(message, samples.name, ", ".join(doubtful))
 
 
 def _is_chronology(group: str, texts: Array) -> bool:

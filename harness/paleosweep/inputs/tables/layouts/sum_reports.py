@@ -17,6 +17,7 @@ from paleosweep.inputs.tables.layouts.variables import (
     OTHER_UNITS,
     TOTALS,
     Variable,
+    foreign_groups,
     unknown_choices,
 )
 
@@ -38,9 +39,12 @@ def check_choice(
 
 
 def report_sum(
-    name: str, variables: Sequence[Variable], reasons: list[str], amounts: Array
+    name: str, variables: Sequence[Variable], reasons: list[str], amounts: Array, chosen: set[str]
 ) -> None:
-    """`amounts` is (variable, sample). Shares are of all the organisms in the units of the sum."""
+    """`amounts` is (variable, sample). Shares are of all the organisms in the units of the sum.
+
+    `chosen` are the groups that the sweep names.
+    """
     is_counted = np.array([not reason for reason in reasons])
     counted = [variable for variable, reason in zip(variables, reasons, strict=True) if not reason]
     groups = sorted({variable.group for variable in counted} - {""})
@@ -49,6 +53,11 @@ def report_sum(
         notes.warn(
             "%s: the groups %s are not Neotoma's, and all are in the sum; to choose, %s",
             *(name, ", ".join(groups), suggest_key("groups: [GROUP, ...]")),
+        )
+    elif foreign := sorted(foreign_groups(variables).intersection(groups) - chosen):
+        notes.warn(
+            "%s: the groups %s are not Neotoma's, and are in the sum; to choose, %s",
+            *(name, ", ".join(foreign), suggest_key("groups: [GROUP, ...]")),
         )
     elif groups:
         notes.remark("%s: the taxa are in the groups %s", name, ", ".join(groups))

@@ -33,7 +33,7 @@ _ONCE_REFUSED = re.compile(
 
 
 @dataclass(frozen=True)
-class Measurements:
+class Measured:
     """A `table` with a row for each sample, whose column k holds `variables[k]`.
 
     `kept_by` is as in `reasons_left_out`. `earlier_taxa` are the names that earlier releases took
@@ -46,7 +46,7 @@ class Measurements:
     earlier_taxa: Sequence[str] | None
 
 
-def with_taxa(samples: Table, measured: Measurements, request: Request) -> Table:
+def with_taxa(samples: Table, measured: Measured, request: Request) -> Table:
     """The table that describes the `samples`, with the variables' columns and its `taxa`.
 
     Variables outside the sum have columns too, so that a sweep can name them. One whose name is
@@ -75,7 +75,8 @@ def with_taxa(samples: Table, measured: Measurements, request: Request) -> Table
     in_part = {variables[k].name for k in others if amounts[k].any()}
     if request.needs_sum:
         check_choice(table.name, variables, taxa, request)
-        report_sum(table.name, variables, reasons, amounts)
+        chosen = {group.upper() for group in request.given.groups or ()}
+        report_sum(table.name, variables, reasons, amounts, chosen)
         earlier = {
             variable.name
             for variable, (values, unreadable) in zip(variables, parsed, strict=True)
@@ -92,7 +93,7 @@ def with_taxa(samples: Table, measured: Measurements, request: Request) -> Table
     return table
 
 
-def _gained(measured: Measurements, taxa: list[str]) -> bool:
+def _gained(measured: Measured, taxa: list[str]) -> bool:
     return measured.earlier_taxa is not None and not set(taxa) <= set(measured.earlier_taxa)
 
 
@@ -135,7 +136,7 @@ def _full_name(variable: Variable) -> str:
     return f"{variable.name}: {', '.join(details) or variable.group}"
 
 
-def _column(measured: Measurements, positions: list[int], request: Request) -> pd.Series:
+def _column(measured: Measured, positions: list[int], request: Request) -> pd.Series:
     """The sum of these variables. In these layouts a blank is a taxon that was not found."""
     table = measured.table
     if len(positions) > 1:

@@ -11,9 +11,9 @@ import pandas as pd
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.tables.cells import INDEX, NUMBER, SUMMARY
+from paleosweep.inputs.tables.cells import INDEX, NUMBER, SUMMARY_AS_SAMPLE, count_summaries
 from paleosweep.inputs.tables.layouts.request import Request, kept_rows
-from paleosweep.inputs.tables.layouts.sums import Measurements
+from paleosweep.inputs.tables.layouts.sums import Measured
 from paleosweep.inputs.tables.layouts.variables import Variable
 from paleosweep.inputs.tables.sheet_headers import NEOTOMA_COLUMNS
 from paleosweep.inputs.tables.table import Table
@@ -58,10 +58,12 @@ class Turned:
             names = ", ".join(table.columns[k] for k in remarks)
             notes.warn("%s: these columns hold no number, so are no samples: %s", table.name, names)
             samples = sorted(set(samples) - set(remarks))
-        if len(samples) > 1 and SUMMARY.fullmatch(last := table.columns[samples[-1]]):
-            notes.remark("%s: the column %s is a summary, and is left out", table.name, last)
-            notes.corrected("a summary as a sample")
-            del samples[-1]
+        for ends in (samples, samples[::-1]):
+            if count := count_summaries([table.columns[k] for k in ends]):
+                names = ", ".join(table.columns[k] for k in ends[-count:])
+                notes.remark("%s: these columns are summaries, and left out: %s", table.name, names)
+                notes.corrected(SUMMARY_AS_SAMPLE)
+                samples = [k for k in samples if k not in ends[-count:]]
         if not samples:
             raise InputError(f"{table.name} has no samples beside its column {taxon}")
         logger.debug("%s: taxa are in rows, and %d samples in columns", table.name, len(samples))
@@ -100,7 +102,7 @@ class Turned:
         table = self.columns([label, *names], np.vstack([np.array(labels, object), texts]))
         return replace(table, label=label)
 
-    def measurements(self, rows: Array, request: Request, was_readable: bool) -> Measurements:
+    def measurements(self, rows: Array, request: Request, was_readable: bool) -> Measured:
         """The variables in a mask of `rows`. Earlier releases summed all that have a group."""
         names = self.names
         fields = {field: self.described(field) for field in _FIELDS}
@@ -118,7 +120,7 @@ class Turned:
             "name" if column.lower() in (self.taxon.lower(), "code") else column.lower()
             for column in request.given.keep
         ]
-        return Measurements(table, variables, kept_by, earlier)
+        return Measured(table, variables, kept_by, earlier)
 
 
 def read_plain(table: Table, request: Request) -> Table:

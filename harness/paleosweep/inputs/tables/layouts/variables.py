@@ -20,6 +20,11 @@ NO_GROUP = "rows with no group"
 NO_NAME = "rows with no name"
 OTHER_UNITS = "the units"
 
+# Aquatics, ferns, mosses, algae, fungi, and what is unidentified or reworked.
+_OUTSIDE_GROUPS = (
+    *("AQVP", "AQBR", "VACR", "TEBR", "UPBR", "BRYO", "EMBR", "ALGA", "ACRI", "DINO", "FUNG"),
+    *("UNID", "UNKN", "INUN", "SEED", "VASC", "PLNT", "ANAC"),
+)
 _LABORATORY_GROUPS = (
     *("LABO", "CONC", "CHAR", "LOIN", "LOI", "WCHM", "CHEM", "GCHM", "GEOC", "ISOT", "PHYS"),
     *("SEDI", "MAGN"),
@@ -106,6 +111,14 @@ def unknown_choices(variables: Sequence[Variable], given: TableFormat) -> list[s
     ]
 
 
+def foreign_groups(variables: Sequence[Variable]) -> set[str]:
+    """Those of a pollen table that Neotoma does not have, such as an analyst's HERB."""
+    groups = {variable.group for variable in variables if variable.element in ("", "pollen")}
+    if not groups & set(TERRESTRIAL_GROUPS):
+        return set()
+    return groups - {"", *TERRESTRIAL_GROUPS, *_OUTSIDE_GROUPS, *_LABORATORY_GROUPS}
+
+
 def _chosen_groups(
     variables: Sequence[Variable], given: TableFormat, kept_by: Collection[str]
 ) -> Collection[str] | None:
@@ -118,7 +131,7 @@ def _chosen_groups(
         variable.group in TERRESTRIAL_GROUPS and variable.element in ("", *POLLEN_ELEMENTS)
         for variable in variables
     )
-    return TERRESTRIAL_GROUPS if is_pollen else None
+    return {*TERRESTRIAL_GROUPS, *foreign_groups(variables)} if is_pollen else None
 
 
 def _reason_by_group(variable: Variable, groups: Collection[str] | None, is_named: bool) -> str:

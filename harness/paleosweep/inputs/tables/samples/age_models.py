@@ -1,19 +1,19 @@
 """The depths and ages of a core's samples: from its own table, or from an age model in another."""
 
 import logging
+import re
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Discriminator, Tag
 
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.sources import Source
+from paleosweep.inputs.tables.cells import suggest_key
 from paleosweep.inputs.tables.headers import plain_name, words_of
 from paleosweep.inputs.tables.reading import read_table
-from paleosweep.inputs.tables.samples.joins import JoinKeys, join_rows, rows_by_labels
+from paleosweep.inputs.tables.samples.core_keys import AgeModel, CoreKeys, DepthTable
+from paleosweep.inputs.tables.samples.joins import join_rows, rows_by_labels
 from paleosweep.inputs.tables.samples.labels import own_label
 from paleosweep.inputs.tables.samples.positions import (
     bound_columns,
@@ -23,47 +23,14 @@ from paleosweep.inputs.tables.samples.positions import (
     units_of,
 )
 from paleosweep.inputs.tables.table import Chronology, Table
-from paleosweep.inputs.tables.taxa.columns import TaxaKeys
 
 logger = logging.getLogger(__name__)
 
-DepthUnits = Literal["mm", "cm", "m"]
-
 _MILLIMETRES = {"mm": 1, "cm": 10, "cmbsf": 10, "m": 1000, "mbsf": 1000, "mcd": 1000}
-_BEST_AGES = ("median", "best", "mean", "wmean")  # as Bacon and clam call them, by preference
+_BEST_AGES = ("median", "best", "50", "mean", "wmean")  # as Bacon, clam and Bchron call them
+_CORE = re.compile(r"(core|site|lake|hole|dataset|model|chronology)(id|name)?")
+_INTERVAL = re.compile(r"(\d+(?:\.\d+|,\d\d?)?) ?[-\N{EN DASH}] ?(\d+(?:\.\d+|,\d\d?)?)")
 _LEAST_DEPTH_RATIO = 0.05  # a core that ends this high in its age model may be in other units
-
-
-class DepthTable(JoinKeys):
-    """Depths in another table, with a row for each sample."""
-
-    source: Source
-    column: str | None = None
-
-
-class AgeModel(DepthTable):
-    """Ages in another table, for each sample or by depth. `column` is by default the median."""
-
-    depth: str | None = None
-    depth_units: DepthUnits | None = None
-
-
-def _form(given: Any) -> str:
-    return "a column" if isinstance(given, str) else "a table"
-
-
-_Column = Annotated[str, Tag("a column")]
-_Depths = Annotated[_Column | Annotated[DepthTable, Tag("a table")], Discriminator(_form)]
-_Ages = Annotated[_Column | Annotated[AgeModel, Tag("a table")], Discriminator(_form)]
-
-
-class CoreKeys(TaxaKeys):
-    depth: _Depths | None = None
-    age: _Ages | None = None
-    """A column, a chronology's name, or an age model. By default, as the table has them."""
-    depth_units: DepthUnits | None = None
-    age_units: str | None = None
-    """They label the output. By default both are as the columns' names say."""
 
 
 @dataclass(frozen=True)
@@ -89,19 +56,17 @@ def read_positions(core: Table, keys: CoreKeys, key: str) -> dict[str, Position]
         found = _modelled(core, found.get("depth"), keys, keys.age, f"{key}.age") | found
     elif chronology := chronology_of(core, keys.age, f"{key}.age"):
         found |= _ages(core, chronology, keys.age_units, f"{key}.age")
-    if any(_was_lost(core, keys, name, found[name]) for name in ("depth", "age") if name in found):
+    if any(_was_misread(core, keys, name, found.get(name)) for name in ("depth", "age")):
         notes.corrected("the depths and ages of samples")
     return {name: found[name] for name in sorted(found, key=lambda name: name != "depth")}
 
 
-def _was_lost(core: Table, keys: CoreKeys, name: str, position: Position) -> bool:
+def _was_misread(core: Table, keys: CoreKeys, name: str, position: Position | None) -> bool:
     """Earlier releases knew a column by its first word, and lost Neotoma's depths to `keep`."""
-    if position.column is None or getattr(keys, name) is not None:
-        return False
-    is_depth_row = core.line == "column" and position.column == core.depth
-    return not starts_with(name, position.column) or (
-        is_depth_row and bool(keys.source.format.keep)
-    )
+    earlier = next((column for column in core.columns if starts_with(name, column)), None)
+    if keys.source.format.keep and core.line == "column" and earlier == core.depth:
+        earlier = None
+    return getattr(keys, name) is None and earlier != (position and position.column)
 
 
 def _modelled(
@@ -147,17 +112,31 @@ def _interpolated(
     """Linearly between the model's depths, and never beyond them."""
     column = _required_depth(table, model.depth, f"{key}.depth")
     levels = table.numbers(column, f"{key}.depth")
-    table = table.rows(np.flatnonzero(np.isfinite(levels)))
-    levels = levels[np.isfinite(levels)]
+    is_dated = np.isfinite(levels + table.numbers(chronology.age, f"{key}.column"))
+    if not is_dated.any():
+        raise InputError(
+            f"{key}: no row of {table.name} has a depth and an age; name other columns"
+        )
+    if not is_dated.all():
+        message = "%s: %d rows lack a depth or an age, and ages are interpolated across them"
+        notes.warn(message, table.name, (~is_dated).sum())
+    table, levels = table.rows(np.flatnonzero(is_dated)), levels[is_dated]
     # The two sides of a hiatus share a depth, and must keep their order.
     downwards = np.arange(len(levels))[:: -1 if levels[0] > levels[-1] else 1]
     order = downwards[np.argsort(levels[downwards], kind="stable")]
+    starts_again = (order != downwards).any() or 4 * len(np.unique(levels)) < 3 * len(levels)
     table, levels = table.rows(order), levels[order]
     own = _in_units(depth, model.depth_units or units_of(table, column), levels, table, key)
     steps = np.diff(table.numbers(chronology.age, f"{key}.column"))
     are_dates = np.nansum(steps) < 0
     found = _ages(table, chronology, keys.age_units, key, is_own=False, are_dates=are_dates)
-    if (steps > 0).any() and (steps < 0).any():
+    has_reversals = (steps > 0).any() and (steps < 0).any()
+    if starts_again and (has_reversals or _names_several_cores(table)):
+        raise InputError(
+            f"{key}: {table.name} seems to hold several age models, since its depths start again; "
+            f"to pick one, {suggest_key('keep: {COLUMN: [TEXT]}')}"
+        )
+    if has_reversals:
         notes.warn("%s: its ages do not run one way with depth; check the age model", table.name)
     found = {
         name: Position(np.interp(own, levels, ages.values, np.nan, np.nan), ages.units)
@@ -165,10 +144,15 @@ def _interpolated(
     }
     if undated := int(np.isnan(found["age"].values).sum()):
         notes.warn(
-            "%s: %d of %d samples get no age, as its depths run only from %g to %g, or have gaps",
+            "%s: %d of %d samples get no age, as its depths run only from %g to %g",
             *(table.name, undated, len(own), levels[0], levels[-1]),
         )
     return found
+
+
+def _names_several_cores(table: Table) -> bool:
+    columns = [k for k, name in enumerate(table.columns) if _CORE.fullmatch(plain_name(name))]
+    return any(len(np.unique(table.texts_at(k))) > 1 for k in columns)
 
 
 def _in_units(depth: Position, units: str, levels: Array, table: Table, key: str) -> Array:
@@ -178,7 +162,9 @@ def _in_units(depth: Position, units: str, levels: Array, table: Table, key: str
         return depth.values * own / theirs
     deepest = np.nanmax(np.abs(depth.values), initial=0)
     ratio = deepest / max(np.abs(levels).max(), np.finfo(float).tiny)
-    if not _LEAST_DEPTH_RATIO < ratio < 1 / _LEAST_DEPTH_RATIO:
+    # Without units, depths are usually in centimetres.
+    is_unusual = (own or theirs or _MILLIMETRES["cm"]) != _MILLIMETRES["cm"]
+    if is_unusual or not _LEAST_DEPTH_RATIO < ratio < 1 / _LEAST_DEPTH_RATIO:
         raise InputError(
             f"{key}: the core ends at a depth of {deepest:g}, and {table.name} at "
             f"{levels[-1]:g}; give their units as {key.removesuffix('.age')}.depth_units and "
@@ -202,7 +188,8 @@ def _ages(
         return {"age": age}
     ends = [table.parse(name)[0] for name in (chronology.older, chronology.younger)]
     # Bacon's `max` is the older bound in years before present, and the younger in calendar years.
-    are_dates = are_dates or bool({"ad", "ce"} & set(words_of(age.units)))
+    words = set(words_of(f"{chronology.age} {age.units}"))
+    are_dates = are_dates or bool({"ad", "ce"} & words) or words == {"year"}
     if are_dates and np.nansum(ends[0] - ends[1]) > 0:
         ends.reverse()
     older, younger = (Position(values, age.units) for values in ends)
@@ -212,8 +199,22 @@ def _ages(
 def _position(
     table: Table, column: str, units: str | None, key: str, is_own: bool = True
 ) -> Position:
-    values = table.numbers(column, key)
+    values = _middles(table, column, key)
+    if values is None:
+        values = table.numbers(column, key)
     return Position(values, units or units_of(table, column), column if is_own else None)
+
+
+def _middles(table: Table, column: str, key: str) -> Array | None:
+    """Of intervals such as `0-1`, if the column has any and otherwise only numbers."""
+    values, unreadable = table.parse(column)
+    found = [_INTERVAL.fullmatch(text) for text in table.texts(column, key)[unreadable]]
+    if not found or not all(found):
+        return None
+    ends = [[float(end.replace(",", ".")) for end in match.groups()] for match in found if match]
+    values[unreadable] = np.mean(ends, axis=1)
+    notes.remark("%s: the intervals in %s are taken at their middles", table.name, column)
+    return values
 
 
 def _required_depth(table: Table, given: str | None, key: str) -> str:

@@ -1,5 +1,6 @@
 """Pairing the rows of two tables: by their labels wherever both have them, and else by order."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -11,9 +12,17 @@ from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.tables.cells import INDEX
 from paleosweep.inputs.tables.headers import plain_name, words_of
-from paleosweep.inputs.tables.samples.labels import label_columns, only_counts_rows, sample_ids
+from paleosweep.inputs.tables.samples.labels import (
+    is_serial,
+    label_columns,
+    only_counts_rows,
+    sample_ids,
+)
 from paleosweep.inputs.tables.table import Table
 from paleosweep.settings.base import Settings
+
+_ABSENT, _REPEATED = -1, -2
+_ROW_NUMBERS, _NUMBERS, _TEXT = range(3)
 
 
 class JoinKeys(Settings):
@@ -27,15 +36,19 @@ class JoinKeys(Settings):
 
 @dataclass(frozen=True)
 class _Pairing:
-    """For each sample, the row that has its label in the other table, or -1."""
+    """For each sample, the row that has its label in the other table, or else a negative code.
+
+    Its `weight` as evidence is highest for text, and lowest for numbers that may only count rows.
+    """
 
     column: str
     other_column: str
     rows: Array
+    weight: int = 0
 
     @property
     def found(self) -> int:
-        return int((self.rows >= 0).sum())
+        return int((self.rows != _ABSENT).sum())
 
 
 def join_rows(
@@ -52,9 +65,10 @@ def join_rows(
         return np.arange(len(samples))
     if column and (keys.id or other.find(column)):
         return _by_ids(samples, column, other, keys.id or column, key)
-    pairings = list(_pairings(samples, column, other, keys.id, key))
-    best = max(pairings, key=lambda pairing: pairing.found, default=None)
-    if best and best.found == len(samples):
+    best = _best_pairing(samples, column, other, keys.id, key)
+    if best and (best.rows >= 0).all():
+        if best.weight == _ROW_NUMBERS:
+            _require_same_order(samples, other.rows(best.rows), key)
         notes.remark(
             "%s: %s is joined by its %s to the %s of %s",
             *(key, other.name, _called(best.other_column), _called(best.column), table.name),
@@ -62,7 +76,7 @@ def join_rows(
         if (best.rows != np.arange(len(samples))).any():
             notes.corrected("the pairing of two tables' rows")
         return best.rows
-    if best and (best.found or column or keys.id or _are_named_alike(best)):
+    if best and (column or keys.id or 2 * best.found > len(samples) or _are_labels_alike(best)):
         raise _disagreement(samples, other, best, key)
     if column or keys.id:
         lacking, name = (other, column) if column else (table, keys.id)
@@ -86,9 +100,28 @@ def rows_by_labels(table: Table, column: str | None, other: Table, key: str) -> 
         is_chance = only_counts_rows(table, pairing.column) or only_counts_rows(
             other, pairing.other_column
         )
-        if len(np.unique(pairing.rows)) == pairing.found == len(table) and not is_chance:
+        if len(np.unique(pairing.rows[pairing.rows >= 0])) == len(table) and not is_chance:
             return pairing.rows
     return None
+
+
+def _best_pairing(
+    table: Table, column: str | None, other: Table, other_column: str | None, key: str
+) -> _Pairing | None:
+    """The weightiest of those that pair most samples, or else the one that pairs the most."""
+    pairings = list(_pairings(table, column, other, other_column, key))
+    likely = [pairing for pairing in pairings if 2 * pairing.found > len(table)]
+    if not likely:
+        return max(pairings, key=lambda pairing: pairing.found, default=None)
+    best = max(likely, key=lambda pairing: (pairing.weight, (pairing.rows >= 0).sum()))
+    for rival in likely:
+        is_whole = (rival.rows >= 0).all() and rival.weight == best.weight
+        if is_whole and (rival.rows != best.rows).any():
+            raise InputError(
+                f"{key}: the {_called(best.column)} and the {_called(rival.column)} of "
+                f"{table.name} pair it with other rows of {other.name}; choose one with id"
+            )
+    return best
 
 
 def _by_ids(table: Table, column: str, other: Table, other_column: str, key: str) -> Array:
@@ -102,15 +135,12 @@ def _by_ids(table: Table, column: str, other: Table, other_column: str, key: str
 def _pairings(
     table: Table, column: str | None, other: Table, other_column: str | None, key: str
 ) -> Iterator[_Pairing]:
-    """By each column of labels, with each of `other` in which no label repeats.
+    """By each column of labels, with each of `other` in which few labels repeat.
 
     Mere row numbers pair only with a reordering or a choice of themselves.
     """
-    own = [table.column(column, f"{key}.id")] if column else _candidates(table, other)
-    theirs = (
-        [other.column(other_column, f"{key}.id")] if other_column else _candidates(other, table)
-    )
-    counters = []
+    own = [table.column(column, f"{key}.id")] if column else _candidates(table)
+    theirs = [other.column(other_column, f"{key}.id")] if other_column else _candidates(other)
     for other_name in theirs:
         for name in own:
             rows = _matching_rows(table.texts(name, key), other.texts(other_name, key))
@@ -118,16 +148,24 @@ def _pairings(
                 continue
             counts = [only_counts_rows(table, name), only_counts_rows(other, other_name)]
             if not any(counts) or (column and other_column):
-                yield _Pairing(name, other_name, rows)
+                yield _Pairing(name, other_name, rows, _weight(table, name, other, other_name))
             elif name == other_name and not all(counts) and (rows >= 0).all():
-                counters.append(_Pairing(name, other_name, rows))
-    yield from counters
+                yield _Pairing(name, other_name, rows, _ROW_NUMBERS)
 
 
-def _candidates(table: Table, other: Table) -> list[str]:
-    """Its columns of labels, and any other text under a name that both tables have."""
-    shared = [name for name in _shared_columns(table, other) if not table.holds_numbers(name)]
-    return list(dict.fromkeys(label_columns(table) + shared))
+def _weight(table: Table, column: str, other: Table, other_column: str) -> int:
+    sides = ((table, column), (other, other_column))
+    if not all(own.holds_numbers(name) for own, name in sides):
+        return _TEXT
+    may_count = any(name == INDEX or is_serial(own.texts(name, "").tolist()) for own, name in sides)
+    return _ROW_NUMBERS if may_count else _NUMBERS
+
+
+def _candidates(table: Table) -> list[str]:
+    """Its columns of labels, and any other of text."""
+    named = [name for name in table.columns if name and table.find(name) == name]
+    texts = [name for name in named if table.parse(name)[1].all()]
+    return list(dict.fromkeys(label_columns(table) + texts))
 
 
 def _shared_columns(table: Table, other: Table) -> list[str]:
@@ -135,25 +173,42 @@ def _shared_columns(table: Table, other: Table) -> list[str]:
 
 
 def _matching_rows(labels: Array, others: Array) -> Array | None:
-    """As written, or else in any case and punctuation. None if `others` repeat or are empty."""
-    best = None
-    for spell in (str, lambda label: " ".join(words_of(label))):
-        rows = {spell(label): row for row, label in enumerate(others.tolist()) if label}
-        if rows and len(rows) == (others != "").sum():
-            found = np.array([rows.get(spell(label), -1) for label in labels.tolist()])
-            best = found if best is None or (found >= 0).sum() > (best >= 0).sum() else best
-    return best
+    """In the strictest spelling that pairs the most. None if most of `others` are alike."""
+    if 2 * len(set(others.tolist()) - {""}) < len(others):
+        return None
+    if np.array_equal(labels, others):
+        return np.arange(len(labels))
+    found = []
+    for spell in (str, lambda label: " ".join(words_of(label)), _loosely):
+        rows: dict[str, int] = {}
+        for row, label in enumerate(map(spell, others.tolist())):
+            rows[label] = _REPEATED if label in rows else row
+        rows.pop("", None)
+        found.append(np.array([rows.get(spell(label), _ABSENT) for label in labels.tolist()]))
+    return max(found, key=lambda rows: ((rows >= 0).sum(), (rows != _ABSENT).sum()))
 
 
-def _are_named_alike(pairing: _Pairing) -> bool:
-    return plain_name(pairing.column) == plain_name(pairing.other_column)
+def _loosely(label: str) -> str:
+    """Without spaces, R's X before a digit, or the decimals of a whole number."""
+    return "".join(words_of(re.sub(r"^X(?=\d)|(?<=\d)\.0+$", "", label)))
+
+
+def _are_labels_alike(pairing: _Pairing) -> bool:
+    """Whether the columns seem meant to match, though most of their labels do not."""
+    is_named_alike = plain_name(pairing.column) == plain_name(pairing.other_column)
+    return pairing.found > 1 or is_named_alike
 
 
 def _disagreement(table: Table, other: Table, pairing: _Pairing, key: str) -> InputError:
     label = table.texts(pairing.column, key)[pairing.rows.argmin()]
+    order = f", or pair the rows as they stand with {key}.join: order" * (len(table) == len(other))
+    if pairing.rows.min() == _REPEATED:
+        return InputError(
+            f"{key}: {other.name} has '{label}' twice in its {_called(pairing.other_column)}; "
+            f"remove one, name other columns with id{order}"
+        )
     spare = np.delete(other.texts(pairing.other_column, key), pairing.rows[pairing.rows >= 0])
     near = f" ({suggest(label, spare[:1000])})" if len(spare) else ""
-    order = f", or pair the rows as they stand with {key}.join: order" * (len(table) == len(other))
     return InputError(
         f"{key}: {other.name} lacks {len(table) - pairing.found} ids of {table.name} in its "
         f"{_called(pairing.other_column)}, such as '{label}'{near}; mend the labels, name other "

@@ -1,6 +1,7 @@
 """Tables of taxa by sample."""
 
 import logging
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -82,8 +83,11 @@ def read_assemblages(
     `others` are columns with another use. A calibration set settles doubts: `known` are the
     columns that it has as taxa, and `known_as_others` the names that it has as something else.
     """
-    if keys.marks:
-        table = replace(table, notation=replace(table.notation, marks=keys.marks))
+    first_row = [str(cell) for cell in table.cells.iloc[0]]
+    is_in_percent = 2 * sum(cell.endswith("%") for cell in first_row) > len(first_row)
+    if keys.marks or is_in_percent:
+        notation = replace(table.notation, marks=keys.marks, suffix="%" * is_in_percent)
+        table = replace(table, notation=notation)
     others = [*others, keys.id] if keys.id else others
     names, not_taxa = taxon_columns(table, keys, others, known, known_as_others, key)
     amounts = np.column_stack([_amounts(table, name, key) for name in names])
@@ -97,6 +101,7 @@ def read_assemblages(
         # Where zeros are written too, an empty cell may mean that the taxon was not looked for.
         say = notes.warn if (amounts == 0).any() else notes.remark
         say("%s: %d empty amounts are taken as zero", table.name, empty)
+    _refuse_row_of_totals(table, np.nan_to_num(amounts))
     sums = np.nansum(amounts, axis=1)
     logger.debug(
         "%s: %d samples, with sums from %g to %g, of %d taxa: %s",
@@ -105,14 +110,24 @@ def read_assemblages(
     return Assemblages(table, names, np.nan_to_num(amounts), not_taxa=not_taxa)
 
 
+def _refuse_row_of_totals(table: Table, amounts: Array) -> None:
+    row = int(amounts.sum(axis=1).argmax())
+    others = np.delete(amounts, row, axis=0)
+    are_several = others.any(axis=1).sum() > 2 and (amounts[row] > 0).sum() > 2
+    if are_several and np.allclose(amounts[row], others.sum(axis=0)):
+        raise InputError(f"{table.place(row)}: this is the sum of all other samples; remove it")
+
+
 def _amounts(table: Table, name: str, key: str) -> Array:
     unreadable = table.parse(name)[1]
     if unreadable.any():
         row = int(unreadable.argmax())
         text = str(table.texts(name, key)[row])
         if table.notation.is_mark(text):
+            number = re.match(r"\d+(\.\d+)?", text)
             raise InputError(
                 f"{table.place(row)}: {name} is '{text}', not a number; mend it, say what it "
-                f"counts as with {key}.marks: {{{text[:20]!r}: 0}}, or set {key}.not_taxa: {[name]}"
+                f"counts as with {key}.marks: {{{text[:20]!r}: {number[0] if number else 0}}}, or "
+                f"set {key}.not_taxa: {[name]}"
             )
     return table.numbers(name, f"{key}.taxa", is_reported=False)

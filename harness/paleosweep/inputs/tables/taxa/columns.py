@@ -23,8 +23,9 @@ from paleosweep.settings.base import Settings
 # What analysts write for a trace, a doubt or an absence, and numbers with such a sign.
 _MARK = re.compile(
     r"(?i)[^\w\s]{1,4}|[xpr]|tr\.?|trace|pres(ent|\.)?|rare|absent|n\.?d\.?"
-    r"|(ca?\.? ?|[<>~≤(])?\d+[.,]?\d*(\s?[%?+*)])?|\d*\s?[½¼¾]"
+    r"|(ca?\.? ?|[<>~≤(])?\d+[.,]?\d*(\s?[%?+*)]|\s?\(\d+\))?|\d*\s?[½¼¾]"
 )
+_RANGE = re.compile(r"\d+ ?[-+] ?\d+")  # or else the interval of a sample
 _ABSENCES = {"-", "--", ".", "\N{EN DASH}", "\N{EM DASH}"}
 
 
@@ -131,7 +132,8 @@ def _holds_marks(table: Table, name: str, is_among_taxa: bool, is_known: bool) -
     if (hint := hints_of([name])[0]) and hint.strength == "sure":
         return False
     most_letters = 3 if has_numbers and is_among_taxa else int(has_numbers)
-    is_mark = [bool(_MARK.fullmatch(text)) or len(text) <= most_letters for text in texts]
+    forms = (_MARK, _RANGE) if has_numbers or is_among_taxa else (_MARK,)
+    is_mark = [len(t) <= most_letters or any(form.fullmatch(t) for form in forms) for t in texts]
     return 2 * sum(is_mark) > len(texts)
 
 

@@ -22,6 +22,7 @@ class Hint:
 
 
 SUM = "a sum or a count"
+SPIKE = "a spike"
 _ENVIRONMENT = "an environmental variable"
 _LABORATORY = "a laboratory value"
 _POSITION = "a depth, an age or a place"
@@ -36,14 +37,15 @@ def _anywhere(words: str) -> str:
 _HINTS = {
     _anywhere(
         r"depths?|ages?|age(older|younger|min|max)|years?|yrs?|(cal|ka|yrs?)bp|cal bp|b2k|thickness"
-        r"|elev|elevation|altitude|latitude|longitude|easting|northing|utm[xyen]?|mbsf|mcd"
+        r"|elevation|altitude|m ?asl|latitude|longitude|easting|northing|utm[xyen]?|mbsf|dates?"
+        r"|(lat|lon|long) ([nsew]|dd|deg)"
     ): Hint(_POSITION, "sure"),
     _anywhere(
         r"spikes?(?! rush| moss)|tablets?|markers?|microspheres?|added"
-        r"|lycopodium (counted|std|standard)"
-    ): Hint("a spike", "sure"),
+        r"|lycopodium (count|counted|std|standard)"
+    ): Hint(SPIKE, "sure"),
     _anywhere(
-        r"weight|volume|quantity|mass|density|conc|concentrations?|influx|accumulation"
+        r"weight|volume|quantity|density|concentrations?|influx|accumulation"
         r"|(micro|macro)?charcoal|loi\d*|loss on ignition|(d|δ|delta) ?(13 ?c|15 ?n|18 ?o)"
         r"|diversity|richness|evenness|shannon|ratio"
     ): Hint(_LABORATORY, "sure"),
@@ -52,22 +54,24 @@ _HINTS = {
     ),
     _anywhere(
         r"temperature|precip|precipitation|rainfall|salinity|conductivity|alkalinity|secchi|sst"
-        r"|water table|wtd|mtwa|mtco|gdd\d*|tjan|tjuly?|tann|tmean|january|july"
+        r"|water table|wtd|mtwa|mtco|gdd\d*|tjan|tjuly?|tann|tmean|january|july|bio ?\d\d?"
     ): Hint(_ENVIRONMENT, "sure"),
-    r"(sample|site|station|lake|core|dataset|analysis ?unit) ?(id|name|no|nr|number|code)?|id\d?": (
-        Hint("a label", "sure")
-    ),
-    r"(totals?|sum|count(s|ed)?)|(.* )?(sum|totals?|subtotal|counted)|(sub)?totals? .*"
+    r"(sample|site|station|lake|core|dataset|analysis ?unit) ?(id|name|no|nr|number|code)?|id\d?"
+    r"|code( ?(num|no|nr))?|notes?|comments?|remarks?"
+    r"|(.* )?(zone|facies|interval)|slide": Hint("a label or a remark", "sure"),
+    r"elev|mcd|conc|mass": Hint("a measurement", "sure"),
+    r"(totals?|sum|count(s|ed)?) ?\d*|(.* )?(sum|totals?|subtotal|counted)|(sub)?totals? .*"
     r"|(pollen|total)(sum|count)|(nb|no|nr|num|number|n) (of|head|valves|grains|tests|spec.*)\b.*"
     r"|nb .*|(head capsules|valves|grains|specimens|individuals)( count)?|.* sum of .*": (
         Hint(SUM, "likely")
     ),
     r"top|bottom|alt|[xy]": Hint(_POSITION, "likely"),
-    r"exotics?( .*)?|lycopodium": Hint("a spike", "possible"),
-    r"(.* )?ph( .*)?|temp( .*)?|t ?(min|max)|mat|map|pann|annp|jan|jul|sss"
-    r"|tp|tn|doc|toc|cond|alk|area": Hint(_ENVIRONMENT, "possible"),
+    r"(.* )?exotics?( .*)?|lycopodium( spores)?": Hint(SPIKE, "possible"),
+    r"(.* )?ph( .*)?|(.* )?temp( .*)?|t ?(min|max)|ma[tp]( .*)?|pann|annp|jan|jul|sss"
+    r"|tp|tn|doc|toc|cond|alk|(.* )?area( .*)?": Hint(_ENVIRONMENT, "possible"),
+    _anywhere("elev|conc|mass"): Hint("a measurement", "possible"),
     r"(pc|ca) ?\d": Hint("an ordination axis", "possible"),
-    r"n|no|nr|number|n2|level": Hint("a count or a number", "possible"),
+    r"n|no|nr|number|n2|level|tot.*": Hint("a count or a number", "possible"),
     r"n?ap|sum .*|.* (all|spp)|(non )?arboreal( .*)?|(upland |terrestrial )?(trees|shrubs|herbs)"
     r"( .*)?|aquatics|spores|plankt(on)?ics?|benthics?": Hint(SUM, "group"),
 }

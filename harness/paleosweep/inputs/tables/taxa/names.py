@@ -16,6 +16,7 @@ MISSPELLED = "the names of taxa"
 
 _SIGNS = re.compile(r"[<>?≤≥]")  # unlike other punctuation, these tell taxa apart
 _MOST_NAMES = 30
+_LEAST_SAMPLES = 10
 _HARMLESS_SHARE = 0.01  # of a sample, which is less than the error of counting it
 
 
@@ -77,6 +78,16 @@ def report_unmatched(
         "at most %s: %s; pair any that it has under other names with %s: {NAME: OTHER}",
         *(origin, len(lost), _percent(means.sum()), _percent(most), listed(described), key),
     )
+
+
+def report_ubiquitous(origin: str, names: Sequence[str], amounts: Array, cause: str) -> None:
+    """Doubt the `names` whose `amounts` (sample, name) in a calibration set are never zero."""
+    found = [name for name, values in zip(names, amounts.T, strict=True) if values.all()]
+    if found and len(amounts) >= _LEAST_SAMPLES:
+        notes.warn(
+            "%s: every sample has %s, %s; if that is no taxon, leave it out with not_taxa: %s",
+            *(origin, listed(found), cause, found[:_MOST_NAMES]),
+        )
 
 
 def listed(names: Sequence[str]) -> str:

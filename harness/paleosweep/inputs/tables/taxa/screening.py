@@ -8,9 +8,10 @@ import numpy as np
 
 from paleocore.arrays import Array
 from paleosweep.inputs.tables.headers import kind_of_units, plain_name, split_units
-from paleosweep.inputs.tables.taxa.hints import LUMPED_SPECIES, SUM, hints_of
+from paleosweep.inputs.tables.taxa.hints import LUMPED_SPECIES, SPIKE, SUM, hints_of
 from paleosweep.inputs.tables.taxa.subtotals import (
     are_multiples,
+    by_least_squares,
     find_excess,
     find_sum,
     rounding_step,
@@ -26,6 +27,8 @@ _SURE_BITS = 32
 _HINTED_BITS = 8  # enough where the name suggests a sum too
 _LEAST_ROWS = 6  # below this, a pattern down a column may be chance
 _MOST_ROWS_SHARE = 0.75
+_NEAR_SHARE = 0.15
+_LEAST_SPIKE_SHARE = 0.1
 
 
 @dataclass
@@ -48,6 +51,7 @@ class Screen:
         self._is_named_as_sum = [hint is not None and hint.what == SUM for hint in hints]
         pairs = zip(self.names, hints, strict=True)
         self._hints = [None if name in self.known else hint for name, hint in pairs]
+        self._spikes = [k for k, hint in enumerate(hints) if hint and hint.what == SPIKE]
 
     def run(self) -> None:
         """Each step sees only the columns that the steps before it have passed."""
@@ -58,6 +62,8 @@ class Screen:
         self._near_subtotals()
         self._beyond_the_whole()
         self._names_alone()
+        self._near_groups()
+        self._known_spikes()
 
     def run_on_chosen(self) -> None:
         """For columns that the sweep has chosen itself, which can still hide a sum or a spike."""
@@ -105,6 +111,20 @@ class Screen:
             misses = np.abs(parts.sum(axis=1) - filled[:, k])
             if (misses <= slack(parts, rounding_step(parts))).mean() >= _MOST_ROWS_SHARE:
                 self._suspect(k, f"in most rows it is {self._sum_of(family)}")
+
+    def _near_groups(self) -> None:
+        """As `Trees` is, if it has a slip or counts some trees that have no column."""
+        for k in [k for k in self._remaining() if self._is_named_as_sum[k]]:
+            columns = self._remaining()
+            others = columns[columns != k]
+            filled = self.amounts[self.amounts[:, k] > 0]
+            if len(filled) < _LEAST_ROWS or not len(others):
+                continue
+            parts = others[by_least_squares(self.amounts[:, others], self.amounts[:, k])]
+            misses = np.abs(filled[:, parts].sum(axis=1) / filled[:, k] - 1)
+            is_near = (misses < _NEAR_SHARE).mean() >= _MOST_ROWS_SHARE
+            if is_near and 2 <= len(parts) <= len(filled) / 2:
+                self.doubted[self.names[k]] = f"it is nearly {self._sum_of(parts)}"
 
     def _leave_out_subtotal(self, total: int, parts: Array, is_named: bool) -> Array:
         """Or its parts, where the calibration set has only their sum. Returns those left out."""
@@ -199,6 +219,16 @@ class Screen:
             # Most taxa are absent somewhere, which measurements and spikes never are.
             elif hint.strength == "likely" or values.all():
                 self.doubted[self.names[k]] = f"it is named like {hint.what}"
+
+    def _known_spikes(self) -> None:
+        """Lycopodium may be a rare taxon in the calibration set, and the spike in a core."""
+        columns = self._remaining()
+        sums = self.amounts[:, columns].sum(axis=1)
+        for k in np.intersect1d(columns, self._spikes):
+            if (self.amounts[:, k] >= _LEAST_SPIKE_SHARE * sums).all():
+                self.doubted[self.names[k]] = (
+                    "it is named like a spike, and abounds in every sample"
+                )
 
     def _may_have_parts(self, total: int, columns: Array) -> bool:
         """Whether the columns that never exceed it make up half of it."""

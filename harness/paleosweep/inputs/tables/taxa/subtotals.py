@@ -86,7 +86,7 @@ def find_excess(amounts: Array, whole: float) -> Array:
     """The few columns without which every row of `amounts` sums to the `whole`, or else none."""
     excess = amounts.sum(axis=1) - whole
     nearest = np.abs(amounts - excess[:, None]).max(axis=0).argmin(keepdims=True)
-    for extras in (nearest, _by_least_squares(amounts, excess)):
+    for extras in (nearest, by_least_squares(amounts, excess)):
         rest = np.delete(amounts, extras, axis=1)
         is_evidence = len(amounts) >= _LEAST_ROWS + len(extras) and rest.shape[1] > len(extras)
         if is_evidence and sum_to(rest, whole, step := rounding_step(rest)):
@@ -95,7 +95,7 @@ def find_excess(amounts: Array, whole: float) -> Array:
     return np.array([], dtype=int)
 
 
-def _by_least_squares(amounts: Array, target: Array) -> Array:
+def by_least_squares(amounts: Array, target: Array) -> Array:
     """The columns whose weights are near one, in the best fit with weights of zero or more."""
     with suppress(RuntimeError):  # it did not converge, so no sum is evident
         if amounts.size <= _MOST_SOLVED_CELLS:
@@ -125,5 +125,5 @@ def _guesses(
     misses = np.abs(running[ends] - running[starts] - target.sum())
     for run in np.argsort(misses, kind="stable")[:_MOST_RUNS]:
         yield columns[starts[run] : ends[run]], count**2
-    parts = columns[_by_least_squares(amounts[:, columns], target)]
+    parts = columns[by_least_squares(amounts[:, columns], target)]
     yield parts, count * math.comb(count, len(parts))

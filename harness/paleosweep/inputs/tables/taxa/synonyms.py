@@ -8,10 +8,11 @@ from pydantic import BeforeValidator, Discriminator, Tag
 
 from paleosweep.errors import InputError
 from paleosweep.inputs.sources import Source
-from paleosweep.inputs.tables.cells import INDEX
+from paleosweep.inputs.tables.cells import INDEX, MISSING
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.settings.base import Settings
 
+_BLANKS = (*MISSING, "-", "--", "\N{EN DASH}", "?", ".")
 _ACCEPTED = re.compile(r"(?i)(accepted|valid|harmoni[sz]ed|new|to)(?![a-z])")
 
 
@@ -67,7 +68,10 @@ def _pairs(settings: SynonymTable, key: str) -> list[tuple[str, str]]:
         )
     elif _ACCEPTED.match(columns[0]):
         columns.reverse()
-    names, accepted = (table.texts(column, key).tolist() for column in columns)
+    names, accepted = (
+        ["" if text.lower() in _BLANKS else text for text in table.texts(column, key).tolist()]
+        for column in columns
+    )
     # The header is a pair too, in case the file has none. A true header matches no taxon.
     return [(columns[0], columns[1]), *zip(names, accepted, strict=True)]
 
