@@ -134,7 +134,7 @@ def test_units_are_true_or_empty_and_a_label_converts_nothing(tmp_path):
     files = fields(tmp_path, a=(283.15, "K"))
     anomaly = {"files": files, "reference_run": {"files": files}}
     assert ensemble_of(files=files, offset=-273.15).units == "degC"
-    assert ensemble_of(files=files, offset=-273).units == ""
+    assert ensemble_of(files=files, offset=-270).units == ""
     assert ensemble_of(**anomaly, offset=-273.15).units == ""
     with notes.collected() as said:
         assert reduced(files["a"], units="degC", offset=-273.15) == pytest.approx(10)

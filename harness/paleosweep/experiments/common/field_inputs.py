@@ -18,7 +18,11 @@ from paleosweep.experiments.common.sites import locate_sites
 from paleosweep.inputs.grids.ensembles import EnsembleReader, MemberFields
 from paleosweep.inputs.grids.series import read_series
 from paleosweep.inputs.grids.time.seasons import season_of
-from paleosweep.inputs.grids.values.like_fields import conversion_between, units_after
+from paleosweep.inputs.grids.values.like_fields import (
+    KELVIN_OFFSET,
+    conversion_between,
+    units_after,
+)
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.units import conversion, is_known
 
@@ -88,7 +92,12 @@ def _read_reference(
     if ensemble.period and not run.period:
         notes.remark("%s has no period of its own, so all its years are used", key)
     like = (members.values, members.units, "the ensemble")
-    scale, offset = conversion_between(base, units, "the reference run", *like, key)
+    # A small field in the members' own units may be a bias, and an offset may make up for Celsius.
+    may_be_bias = bool(units) and units == members.units and not (base > KELVIN_OFFSET).any()
+    allows_jump = may_be_bias or abs(ensemble.offset) > KELVIN_OFFSET
+    scale, offset = conversion_between(
+        base, units, "the reference run", *like, key, allows_jump=allows_jump
+    )
     return base if (scale, offset) == (1, 0) else scale * base + offset
 
 

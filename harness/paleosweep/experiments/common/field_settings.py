@@ -1,5 +1,6 @@
 """Settings that every experiment on a grid shares."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -101,6 +102,9 @@ class RunKeys(Settings):
 
 
 class GriddedSource(Converted, RunKeys):
+    def options(self, key: str) -> RunOptions:
+        return replace(super().options(key), is_rescaled=(self.scale, self.offset) != (1, 0))
+
     @model_validator(mode="after")
     def _check_has_files(self) -> Self:
         given = [key for key in _ONLY_FOR_FILES if getattr(self, key, None)]

@@ -13,16 +13,16 @@ from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.inputs.grids.gridded import Gridded
 from paleosweep.inputs.grids.runs import RunOptions, open_run, timeline_of
+from paleosweep.inputs.grids.selection import is_seasonal, is_vertical
 from paleosweep.inputs.grids.time.reduction import checked_reduction, note_if_misread
 from paleosweep.inputs.grids.time.seasons import CHOICES, Season, season_of
 from paleosweep.inputs.grids.time.time_axis import TIME_NAMES, time_coordinate
-from paleosweep.inputs.grids.time.yearly import Period
+from paleosweep.inputs.grids.time.yearly import LacksSeason, Period
 from paleosweep.inputs.grids.values.like_fields import conversion_between
 from paleosweep.settings.context import SourceFile, SplitRun
 
 MOST_MEMBER_VALUES = 100_000_000
 
-_VERTICAL_DIMS = ("lev", "level", "plev", "depth", "height")
 _AS_THEY_ARE = Season("mean", ())
 
 RunFiles = SourceFile | SplitRun
@@ -61,12 +61,14 @@ class EnsembleReader:
         if missing := [name for name in names if name not in source]:
             advice = suggest(missing[0], source)
             raise InputError(f"{self.key}: files has no member '{missing[0]}'; {advice}")
-        found = {name: (*self.read_single(source[name]), source[name].name) for name in names}
+        found = self._read_each({name: source[name] for name in names})
         # The order of `files` does not enter trial ids, so it must not choose the units.
         like = found[min(names, key=lambda name: (not found[name][1], name))]
         values = []
         for own in found.values():
-            scale, offset = conversion_between(*own, *like, self.key)
+            scale, offset = conversion_between(
+                *own, *like, self.key, is_rescaled=self.options.is_rescaled
+            )
             values.append(own[0] if (scale, offset) == (1, 0) else scale * own[0] + offset)
         return MemberFields(names, np.array(values), like[1])
 
@@ -79,7 +81,7 @@ class EnsembleReader:
 
     def read_years(self, source: RunFiles) -> MemberFields:
         """Each year of a run as a member that is named by its calendar year."""
-        with open_run(source, self.options) as run:
+        with open_run(source, self.options, self.grid) as run:
             timeline = run.timeline
             if run.first.other_dims:
                 raise run.first.wrong_dimensions("the years of only one run can be members")
@@ -110,6 +112,26 @@ class EnsembleReader:
         select = {dim: v for dim, v in (self.options.select or {}).items() if dim.lower() in known}
         return replace(self, options=replace(self.options, select=select))
 
+    def _read_each(self, runs: Mapping[str, RunFiles]) -> dict[str, tuple[Array, str, str]]:
+        """Each member's field, its units and the name of its run."""
+        found = {}
+        lacking = []
+        for name, run in runs.items():
+            try:
+                found[name] = (*self.read_single(run), run.name)
+            except LacksSeason as error:
+                lacking.append(error)
+        if lacking and found:
+            # Another statistic would also change the members that this one suits.
+            cause = str(lacking[0]).rpartition("; ")[0]
+            raise InputError(
+                f"{cause}; as the statistic applies to every member, give this one's monthly run, "
+                "leave it out with members, or give all as ready-made fields without statistic"
+            )
+        if lacking:
+            raise lacking[0]
+        return found
+
     def _read_together(self, source: RunFiles, members: Sequence[str] | None) -> MemberFields:
         with self._opened(source, needs_members=True) as (file, field_of):
             dim = file.other_dims[0]
@@ -135,21 +157,27 @@ class EnsembleReader:
                 raise self._needs_statistic(source, f"{file.field.sizes[file.time_dim]} times")
         if self.season is None and isinstance(source, SplitRun):
             raise self._needs_statistic(source, "several times")
-        with open_run(source, self.options) as run:
+        with open_run(source, self.options, self.grid) as run:
             found = checked_reduction(run, self.season or _AS_THEY_ARE, self.period)
             is_as_earlier = self.options.has_only_first_keys and not self.period
             if isinstance(source, SourceFile) and is_as_earlier:
-                note_if_misread(found, self.options.time.units)
+                note_if_misread(found, self.options.time.units, self.grid)
             yield run.first, found.mean
 
     def _needs_statistic(self, source: RunFiles, times: str) -> InputError:
         return InputError(f"{self.key}.statistic: {source.name} has {times}; choose {CHOICES}")
 
     def _require_members(self, file: Gridded) -> None:
-        dims = [dim.lower() for dim in file.other_dims]
-        not_members = (*_VERTICAL_DIMS, *((*TIME_NAMES, "season") if self.season else ()))
-        if len(dims) != 1 or dims[0] in not_members:
-            years = ", or set members: years" if file.time_dim and not dims else ""
+        dims = file.other_dims
+        unfit = [
+            dim
+            for dim in dims
+            if is_vertical(file.dataset[dim])
+            or is_seasonal(file.dataset[dim])
+            or (self.season and dim.lower() in TIME_NAMES)
+        ]
+        if len(dims) != 1 or unfit:
+            years = ", or set members: years" if file.time_dim and dims == unfit else ""
             raise file.wrong_dimensions(
                 f"it needs one dimension of members, or list a file for each under files{years}"
             )
@@ -159,7 +187,7 @@ class EnsembleReader:
         if file.time_dim is not None:
             return False
         season = self.season or _AS_THEY_ARE
-        if time_coordinate(file) is not None:
+        if time_coordinate(file, self.options.time) is not None:
             try:
                 timeline_of(file, self.options.time)
             except InputError:
@@ -173,7 +201,7 @@ class EnsembleReader:
                 return not (season.months or self.period)
         name = file.source.name
         if season.months and not season.is_annual_mean:
-            raise InputError(
+            raise LacksSeason(
                 f"{self.key}.statistic: {name} has no months; set statistic: mean to take it as "
                 "it is"
             )

@@ -93,6 +93,14 @@ class Gridded:
             values[..., np.isnan(self.lat)] = np.nan
         return values
 
+    def glance(self, part: xr.DataArray) -> Array:
+        """As `load`, for values that enter no result, so that nothing is said of them."""
+        return MissingValues(self.source, self.field, self.dataset.attrs, self.key).load(part)
+
+    def expect(self, grid: Grid) -> None:
+        """Say that the values are bound for `grid`, where another file will regrid them."""
+        self._regridder.expect(grid)
+
     def regridded(self, values: Array, grid: Grid) -> Array:
         """Values (..., y, x) on the file's grid, interpolated bilinearly to `grid`."""
         return self._regridder.regridded(values, grid)

@@ -12,27 +12,33 @@ from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.gridded import Gridded, open_gridded
-from paleosweep.inputs.grids.selection import Selection
+from paleosweep.inputs.grids.selection import Selection, is_vertical
 from paleosweep.inputs.grids.time.stamps import StampSigns, settled, stamp_signs, without_drift
 from paleosweep.inputs.grids.time.time_axis import TimeAxis, TimeKeys, read_axis, time_coordinate
 from paleosweep.inputs.grids.time.timeline import Timeline
 from paleosweep.inputs.grids.values.like_fields import conversion_between
+from paleosweep.inputs.units import conversion
 from paleosweep.settings.context import SourceFile, SplitRun
 
 logger = logging.getLogger(__name__)
 
 _SLAB_CHUNKS = 16  # a slab has as many values as so many of `row_chunks`, which is 32 MB
 _SAME_PLACE = 1e-3  # degrees
+_SAMPLED_TIMES = 12  # a year of months, so that seasons do not pass for other units
 
 
 @dataclass(frozen=True)
 class RunOptions:
-    """What to read of each file. `key` is the sweep's key that an error should name."""
+    """What to read of each file. `key` is the sweep's key that an error should name.
+
+    `is_rescaled` says that the sweep converts the values, which must then have the same units.
+    """
 
     key: str
     variable: str | None = None
     select: Selection | None = None
     time: TimeKeys = field(default_factory=TimeKeys)
+    is_rescaled: bool = False
 
     @property
     def has_only_first_keys(self) -> bool:
@@ -65,6 +71,7 @@ class Run:
     timeline: Timeline
     _parts: Sequence[_Part]
     _options: RunOptions
+    _grid: Grid
     _closing: ExitStack
     _other: dict[int, Gridded] = field(default_factory=dict)
 
@@ -97,6 +104,7 @@ class Run:
         if number and number not in self._other:
             self._closing.close()
             self._other = {number: self._closing.enter_context(self._options.open(part.source))}
+            self._other[number].expect(self._grid)
         file = self._other[number] if number else self.first
         chosen = file.field.isel(member)
         if file.time_dim is None:
@@ -109,8 +117,11 @@ class Run:
 
 
 @contextmanager
-def open_run(source: SourceFile | SplitRun, options: RunOptions) -> Iterator[Run]:
-    """A run whose files all have a time, in any order and with any time units."""
+def open_run(source: SourceFile | SplitRun, options: RunOptions, grid: Grid) -> Iterator[Run]:
+    """A run whose files all have a time, in any order and with any time units.
+
+    Doubtful values matter only if they reach `grid`.
+    """
     with ExitStack() as files, ExitStack() as closing:
         if isinstance(source, SourceFile):
             first = files.enter_context(options.open(source))
@@ -120,7 +131,7 @@ def open_run(source: SourceFile | SplitRun, options: RunOptions) -> Iterator[Run
             first = files.enter_context(options.open(parts[0].source))
             parts[1:] = [_matched(part, first, options) for part in parts[1:]]
         timeline = _joined(parts, source.name, options.key, options.time)
-        yield Run(first, timeline, parts, options, closing)
+        yield Run(first, timeline, parts, options, grid, closing)
 
 
 def timeline_of(file: Gridded, keys: TimeKeys) -> Timeline:
@@ -129,7 +140,7 @@ def timeline_of(file: Gridded, keys: TimeKeys) -> Timeline:
 
 
 def _part(file: Gridded, keys: TimeKeys) -> _Part:
-    if (coordinate := time_coordinate(file)) is None:
+    if (coordinate := time_coordinate(file, keys)) is None:
         raise file.wrong_dimensions("a run needs a time axis")
     axis = read_axis(file, coordinate, keys)
     return _Part(file.source, axis, stamp_signs(file, coordinate, keys))
@@ -155,13 +166,14 @@ def _matched(part: _Part, first: Gridded, options: RunOptions) -> _Part:
             )
         if not _same_cells(file, first):
             raise InputError(f"{names} are on different grids; regrid one to the other's")
-        if _other_axes(file) != _other_axes(first):
+        if _other_axes(file) != _other_axes(first) or not _same_level(file, first):
             raise InputError(f"{names} differ in their members or levels; name parts of one run")
-        if file.units == first.units:
+        if file.units == first.units and len(part.axis.years) < _SAMPLED_TIMES:
             return part
-        own = (_first_plane(file), file.units, part.source.name)
-        like = (_first_plane(first), first.units, first.source.name)
-        return replace(part, conversion=conversion_between(*own, *like, options.key))
+        own = (_sample(file), file.units, part.source.name)
+        like = (_sample(first), first.units, first.source.name)
+        found = conversion_between(*own, *like, options.key, is_rescaled=options.is_rescaled)
+        return replace(part, conversion=found)
 
 
 def _same_cells(a: Gridded, b: Gridded) -> bool:
@@ -175,8 +187,26 @@ def _other_axes(file: Gridded) -> dict[str, object]:
     return {dim: file.dataset[dim].to_numpy().tolist() for dim in file.other_dims}
 
 
-def _first_plane(file: Gridded) -> Array:
-    return file.load(file.field.isel(dict.fromkeys(file.field.dims[:-2], 0)))
+def _same_level(a: Gridded, b: Gridded) -> bool:
+    """Whether the single levels that both files name agree."""
+    for name, own in a.field.coords.items():
+        other = b.field.coords.get(name)
+        if other is None or own.ndim or other.ndim or own.dtype.kind not in "iuf":
+            continue
+        if is_vertical(own):
+            units = [str(level.attrs.get("units", "")) for level in (own, other)]
+            scale = (conversion(*units) or (1, 0))[0]
+            if not np.isclose(scale * own.item(), other.item(), rtol=1e-3, equal_nan=True):
+                return False
+    return True
+
+
+def _sample(file: Gridded) -> Array:
+    """The mean (y, x) of the first times, on a subset of the cells that is enough to judge size."""
+    thinned = {dim: slice(None, None, 1 + file.field.sizes[dim] // 50) for dim in file.field.dims}
+    times = {file.time_dim: slice(_SAMPLED_TIMES)} if file.time_dim else {}
+    values = file.glance(file.field.isel(thinned | dict.fromkeys(file.other_dims, 0) | times))
+    return values.mean(axis=0) if times else values
 
 
 def _joined(parts: Sequence[_Part], name: str, key: str, keys: TimeKeys) -> Timeline:

@@ -1,15 +1,24 @@
 """Picking one level, or one entry of any other dimension, by its value or label."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
 from paleosweep.errors import InputError, suggest
+from paleosweep.inputs.units import conversion
 
 Selection = Mapping[str, float | str]
 
-_VERTICAL_NAMES = ("lev", "plev", "olev", "depth", "height", "alt", "pres", "isobaric", "z")
+_VERTICAL_NAME = re.compile(
+    r"([a-z]?|\w+_)(lev|levels?|depth[tuvw]?|height|altitude)(_\w+|\d*)"
+    r"|(n?z|alt|pres|pressure|levelist|pfull|phalf)(_\w+|\d*)|isobaric\w*|st_ocean"
+)
+_VERTICAL_STANDARD_NAME = re.compile(
+    r"(depth|height|altitude)\w*|\w+_pressure|model_level_number|(atmosphere|ocean)_\w+_coordinate\w*"
+)
+_TWO_YEARS = 2 * "JFMAMJJASOND"
 _TOLERANCE = 1e-5  # relative, so that a level may be given to the six digits that messages print
 _MOST_CHOICES = 40
 
@@ -37,15 +46,29 @@ def selected(
 
 
 def example(dataset: xr.Dataset, dims: Sequence[str]) -> str:
-    """A `select` that works, in YAML: for the vertical ones of `dims`, or else for the last."""
-    vertical = [dim for dim in dims if _is_vertical(dataset[dim])]
-    pairs = (f"{dim}: {_written(_entries(dataset[dim])[0])}" for dim in vertical or dims[-1:])
+    """A `select` that works, in YAML: for the levels and seasons in `dims`, or else the last."""
+    chosen = [dim for dim in dims if is_vertical(dataset[dim]) or is_seasonal(dataset[dim])]
+    pairs = (f"{dim}: {_written(_entries(dataset[dim])[0])}" for dim in chosen or dims[-1:])
     return "{" + ", ".join(pairs) + "}"
 
 
-def _is_vertical(axis: xr.DataArray) -> bool:
-    is_marked = axis.attrs.get("axis") == "Z" or "positive" in axis.attrs
-    return is_marked or str(axis.name).lower().startswith(_VERTICAL_NAMES)
+def is_vertical(axis: xr.DataArray) -> bool:
+    """By its attributes under CF, by units of pressure or length, or by a usual name."""
+    units = str(axis.attrs.get("units", ""))
+    return bool(
+        axis.attrs.get("axis") == "Z"
+        or "positive" in axis.attrs
+        or _VERTICAL_NAME.fullmatch(str(axis.name).lower())
+        or _VERTICAL_STANDARD_NAME.fullmatch(str(axis.attrs.get("standard_name", "")))
+        or any(conversion(units, usual) for usual in ("Pa", "m"))
+    )
+
+
+def is_seasonal(axis: xr.DataArray) -> bool:
+    """By its name, or by labels such as DJF."""
+    labels = {str(entry).upper() for entry in _entries(axis)} - {"ANN", "ANNUAL"}
+    is_labelled = bool(labels) and all(len(text) > 2 and text in _TWO_YEARS for text in labels)
+    return is_labelled or str(axis.name).lower() in ("season", "seasons")
 
 
 def _entries(axis: xr.DataArray) -> list[float | str]:

@@ -52,8 +52,12 @@ def read_series(
 
     `edges` (step + 1,) bound the steps, in calendar years. A step includes its earlier edge, and
     all its times count equally; or with a `season`, all the years whose middle it holds.
+    Edges that all lie in the middle of a year are moved to its end, so that no year is split.
     """
-    with open_run(source, options) as run:
+    given = edges
+    if (np.abs(edges % 1 - 0.5) < _EDGE_TOLERANCE).all():
+        edges = np.ceil(edges)
+    with open_run(source, options, grid) as run:
         if run.first.other_dims:
             raise run.first.wrong_dimensions("it needs time, latitude and longitude alone")
         timeline = run.timeline
@@ -62,14 +66,17 @@ def read_series(
             first, last = np.ceil(edges[[0, -1]] - 0.5 - _EDGE_TOLERANCE).astype(int).tolist()
             found = reduction_of(run, season, (first, last - 1))
             steps = _steps(found.year_numbers() + 0.5, edges)
-            sizes = _sizes(steps, edges, timeline, f"no whole year for {season.statistic}")
+            lack = f"no whole year for {season.statistic}"
+            if (start := season.months[0]) < 0:
+                lack += f", which starts in {MONTH_NAMES[start].title()} of the year before,"
+            sizes = _sizes(steps, edges, timeline, lack)
             slabs: Iterable[Array] = found.each_year()
         else:
             timeline.check_joins(edges[0], edges[-1])
             steps = _steps(timeline.axis.years, edges)
             _require_whole_steps(timeline, steps, edges)
             if isinstance(source, SourceFile) and options.has_only_first_keys and not season:
-                _note_if_misread(run.first, options.time.units, steps, edges)
+                _note_if_misread(run.first, options.time.units, steps, given)
             inside = np.flatnonzero(steps >= 0)
             steps = steps[inside]
             sizes = _sizes(steps, edges, timeline, "nothing")

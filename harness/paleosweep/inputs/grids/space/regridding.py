@@ -19,6 +19,10 @@ class Regridder:
         self._lon = lon
         self._grids: dict[str, Grid] = {}
 
+    def expect(self, grid: Grid) -> None:
+        """Count `grid` among those so far."""
+        self._grids[_digest(grid.lat, grid.lon)] = grid
+
     def regridded(self, values: Array, grid: Grid) -> Array:
         """From (..., y, x) to (..., lat, lon), with NaN where the file has no values around."""
         target = _digest(grid.lat, grid.lon)

@@ -16,13 +16,20 @@ _SAYS_POSITIVE = re.compile(r"negative[^.,;]*\b(future|after)\b|positive[^.,;]*\
 
 
 def sign_of_past(
-    ages: Array, epoch: int, *, in_thousands: bool, said: str = "", is_literal: bool = False
+    ages: Array,
+    epoch: int,
+    *,
+    in_thousands: bool,
+    said: str = "",
+    is_literal: bool = False,
+    is_age: bool = False,
 ) -> int:
     """1 or -1, or 0 if it is not clear, for `ages` in years and in the file's order.
 
     `said` is what the axis' attributes say, in lower case. With `is_literal` the user vouches for
     the units. Otherwise the evidence is that runs seldom reach the future, and are stored from
-    their earliest time on.
+    their earliest time on. Where that settles nothing, an axis that calls itself an age, as
+    `is_age` says, has a positive past.
     """
     least = np.nanmin(ages)
     most = np.nanmax(ages)
@@ -36,11 +43,12 @@ def sign_of_past(
     falls = ages.flat[-1] < ages.flat[0]
     if least >= 0:
         may_be_trace = in_thousands and least < most <= _TRACE_END and not falls
-        return 0 if may_be_trace else 1
+        return 0 if may_be_trace and not is_age else 1
     end_if_positive = epoch - least
     end_if_negative = epoch + most
+    by_name = int(is_age and end_if_positive <= _LAST_SCENARIO_YEAR)
     if end_if_negative > _LAST_PAST_YEAR:
-        return 1 if falls or most >= -least else 0
+        return 1 if falls or most >= -least else by_name
     if falls:
         return 1 if end_if_positive <= _LAST_SCENARIO_YEAR else 0
-    return -1 if end_if_positive > _LAST_PAST_YEAR else 0
+    return -1 if end_if_positive > _LAST_PAST_YEAR else by_name

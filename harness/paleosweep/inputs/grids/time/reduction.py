@@ -1,11 +1,12 @@
 """From a run's times to one field, or to one for each year."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from paleocore.arrays import Array
+from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.inputs.grids.runs import Run
 from paleosweep.inputs.grids.time.earlier_times import MISREAD_TIMES, earlier_months, earlier_years
@@ -71,12 +72,12 @@ def checked_reduction(run: Run, season: Season, period: Period | None) -> Reduct
     elif found.years and not timeline.axis.is_climatology:
         months = np.unique(timeline.month_numbers)
         wanted = np.isin(months % 12, np.array(season.months) % 12).sum()
-        if left_out := wanted - len(season.months) * len(found.years):
+        if (left_out := wanted - len(season.months) * len(found.years)) > 0:
             notes.remark("%s: %d months outside whole years are left out", timeline.name, left_out)
     return found
 
 
-def note_if_misread(found: Reduction, time_units: str | None) -> None:
+def note_if_misread(found: Reduction, time_units: str | None, grid: Grid) -> None:
     """Earlier releases took other months or other weights from some runs, or incomplete years."""
     file = found.run.first
     statistic = found.season.statistic
@@ -100,5 +101,20 @@ def note_if_misread(found: Reduction, time_units: str | None) -> None:
         has_equal_months = file.dataset[file.time_dim].attrs.get("calendar") == "360_day"
         days = found.season.days(1, "360_day" if has_equal_months else "noleap")
         is_same = np.array_equal(days[months[earlier[:12]]], found.years[0].days)
+    if earlier.size and not is_same and statistic in EXTREMES:
+        # Years that are a month out often hold the same extremes.
+        then = [Year(0, list(year), np.ones(12)) for year in earlier.reshape(-1, 12, 1)]
+        is_same = _same_fields(found, replace(found, years=then), grid)
     if earlier.size and not is_same:
         notes.corrected(MISREAD_TIMES)
+
+
+def _same_fields(a: Reduction, b: Reduction, grid: Grid) -> bool:
+    """Whether two reductions of one run agree on `grid`, for every member."""
+    file = a.run.first
+    for index in np.ndindex(*(file.field.sizes[dim] for dim in file.other_dims)):
+        member = dict(zip(file.other_dims, index, strict=True))
+        own, other = (file.regridded(found.mean(member), grid) for found in (a, b))
+        if not np.array_equal(own, other, equal_nan=True):
+            return False
+    return True

@@ -19,6 +19,7 @@ from paleosweep.inputs.grids.time.time_axis import (
     TimeAxis,
     TimeKeys,
 )
+from paleosweep.inputs.grids.time.time_bounds import place_in_bounds
 
 _AT_START = 0.01  # months; noon on the first is already within the month
 _FEBRUARY = 1
@@ -27,12 +28,16 @@ _STAMPS_ENDS = re.compile(r"\b(CAM|CLM|CESM|CCSM|POP)\d*\b")
 
 @dataclass(frozen=True)
 class StampSigns:
-    """What a file shows besides its times. `epoch` is the month that they count days from."""
+    """What a file shows besides its times. `epoch` is the month that they count days from.
+
+    `place` is where they lie within bounds that the sweep overrules, from 0 to 1.
+    """
 
     epoch: int | None
     lost_bounds: bool
     is_cesm: bool
     says_start: bool
+    place: float | None
 
 
 def stamp_signs(file: Gridded, axis: xr.DataArray, keys: TimeKeys) -> StampSigns:
@@ -45,11 +50,21 @@ def stamp_signs(file: Gridded, axis: xr.DataArray, keys: TimeKeys) -> StampSigns
         lost_bounds="bounds" in axis.attrs,
         is_cesm=bool(_STAMPS_ENDS.search(str(file.dataset.attrs.get("source", "")))),
         says_start=is_point or axis.attrs.get("coordinate_defines") == "start",
+        place=place_in_bounds(file, axis) if keys.stamps else None,
     )
 
 
 def settled(axis: TimeAxis, signs: StampSigns, keys: TimeKeys, name: str, key: str) -> TimeAxis:
     """The axis of the run `name`, with each time that ends its mean moved to the mean's middle."""
+    if (place := signs.place) is not None and (
+        place < 0.75 if keys.stamps == "end" else place == 1
+    ):
+        notes.warn(
+            "%s.stamps is %s, but the times of %s lie at the %s of their bounds; if these are "
+            "right, remove stamps, which applies to all members and to a reference run without "
+            "its own",
+            *(key, keys.stamps, name, ("start", "middle", "end")[round(2 * place)]),
+        )
     unbounded = np.isnan(axis.lengths)
     if not unbounded.any() or keys.stamps in ("start", "middle"):
         return axis

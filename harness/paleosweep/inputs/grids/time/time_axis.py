@@ -57,15 +57,24 @@ class TimeAxis:
     doubt: str = ""
 
 
-def time_coordinate(file: Gridded) -> xr.DataArray | None:
-    """The coordinate of the time dimension, or the scalar one of a file with a single time."""
-    if file.time_dim is not None:
-        return file.dataset[file.time_dim]
-    for name, coordinate in file.field.coords.items():
-        is_named = str(name).lower() in TIME_NAMES or coordinate.attrs.get("axis") == "T"
-        if coordinate.ndim == 0 and is_named:
-            return coordinate
-    return None
+def time_coordinate(file: Gridded, keys: TimeKeys) -> xr.DataArray | None:
+    """The coordinate of the time dimension, or the scalar one of a file with a single time.
+
+    One without units gives way to an auxiliary coordinate with dates, such as NEMO's time_centered.
+    """
+    dims = (file.time_dim,) if file.time_dim else ()
+    along = {str(name): c for name, c in file.field.coords.items() if c.dims == dims}
+    named = (c for n, c in along.items() if n.lower() in TIME_NAMES or c.attrs.get("axis") == "T")
+    main = file.dataset[file.time_dim] if file.time_dim else next(named, None)
+    if main is not None and (keys.units or _own_units(main)):
+        return main
+    listed = str(file.field.encoding.get("coordinates", "")).split()
+    for name in sorted(along, key=lambda name: name not in listed):
+        attrs = along[name].attrs
+        is_time = attrs.get("standard_name", "time" if dims else "") == "time"
+        if is_time and " since " in str(attrs.get("units", "")):
+            return along[name]
+    return main
 
 
 def read_axis(file: Gridded, axis: xr.DataArray, keys: TimeKeys) -> TimeAxis:
@@ -107,7 +116,7 @@ def _dated(
     bounds = None if keys.stamps else bounds_of(file, axis, units, calendar, past, keys.units)
     if bounds is None:
         dates = times.as_dates(values, units, calendar, past)
-        months = dates.months if counts_days else _snapped(dates.months)
+        months = dates.months if counts_days or times.names_days(units) else _snapped(dates.months)
         found = TimeAxis(dates.years, months, np.full(len(values), np.nan), known or "noleap")
     elif bounds.is_climatology:
         lengths = bounds.lengths_within_years()
@@ -193,6 +202,9 @@ def _past(
         in_thousands=in_thousands,
         said=". ".join(said).lower(),
         is_literal=bool(re.search(r"before -?\d", times.plain(keys.units or ""))),
+        is_age=any(
+            re.search(r"\bages?\b", times.plain(text)) for text in (str(axis.name), *said[:2])
+        ),
     )
     if past < 0:
         notes.remark("%s is taken to count the past as negative, as TraCE-21ka does", place)

@@ -69,6 +69,18 @@ def bounds_of(
     return Bounds(starts, ends, middles, is_climatology=False)
 
 
+def place_in_bounds(file: Gridded, axis: xr.DataArray) -> float | None:
+    """Where the times lie, from 0 at the start of their bounds to 1 at the end, if all do."""
+    found = _find(file, axis)
+    if found is None or axis.dtype.kind not in "iuf":
+        return None
+    starts, ends = np.sort(found.to_numpy().reshape(-1, 2).astype(float)).T
+    values = axis.to_numpy()
+    if not ((starts <= values) & (values <= ends) & (starts < ends)).all():
+        return None
+    return float(np.median((values - starts) / (ends - starts)))
+
+
 def _find(file: Gridded, axis: xr.DataArray) -> xr.DataArray | None:
     declared = [axis.attrs.get("climatology"), axis.attrs.get("bounds")]
     usual = [*(f"{axis.name}{ending}" for ending in _USUAL_ENDINGS), *_CLIMATOLOGY_NAMES]

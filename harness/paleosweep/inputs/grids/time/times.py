@@ -64,6 +64,14 @@ def names_thousands(text: str) -> bool:
     return bool(_THOUSANDS.search(text.lower()))
 
 
+def names_days(units: str) -> bool:
+    """Whether times are dates written as numbers, or count from a later day than the first."""
+    units = _normalised(units)
+    if since := SINCE.match(units):
+        return int(since[4] or 1) > 1
+    return units == DATES_AS_NUMBERS or "yyyymm" in units
+
+
 def plain(units: str) -> str:
     """In lower case, with single spaces."""
     return " ".join(units.lower().replace("_", " ").split())

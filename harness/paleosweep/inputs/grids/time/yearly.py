@@ -11,6 +11,7 @@ from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.inputs.grids.runs import Run
 from paleosweep.inputs.grids.time.seasons import EXTREMES, Season
+from paleosweep.inputs.grids.time.time_axis import MONTH_TOLERANCE
 from paleosweep.inputs.grids.time.timeline import (
     LONGEST_SEASON,
     NEARLY_A_YEAR,
@@ -26,6 +27,10 @@ _SHORT_FREQUENCY = re.compile(r"mon|day|daily|\d+hr", re.IGNORECASE)
 _AVERAGING = re.compile(r"\b(ncra|ncea|nces|ncwa|ncclimo|timmean|timavg|yearmean|yearmonmean)\b")
 _NCO_AVERAGING = re.compile(r"\b(ncra|ncea|nces|ncwa|ncclimo)\b")
 _DAYS_A_MONTH = 30.4
+
+
+class LacksSeason(InputError):
+    """A run cannot give the statistic. The advice, after the last semicolon, suits it alone."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +59,11 @@ def whole_years(timeline: Timeline, season: Season, period: Period | None) -> li
     """
     place = f"{timeline.key}.statistic: {timeline.name}"
     if timeline.step > 1 and not timeline.is_monthly:
-        raise InputError(
-            f"{place} is neither yearly, monthly nor daily; set statistic: mean to average its "
-            "times as they are"
+        if years := _ready_seasons(timeline, season, period):
+            return years
+        raise LacksSeason(
+            f"{place} is neither yearly, monthly nor daily; set statistic to a season that its "
+            "bounds show, or set statistic: mean to average all its times into one"
         )
     by_month = _times_by_month(timeline)
     is_twelve = len(by_month) == 12 and len({number % 12 for number in by_month}) == 12
@@ -74,10 +81,16 @@ def whole_years(timeline: Timeline, season: Season, period: Period | None) -> li
             days = season.days(year, timeline.axis.calendar)
             years.append(Year(year, [by_month[number] for number in wanted], days))
     if not years:
-        raise InputError(
-            f"{place} has {timeline.described()}, and no year with all that {season.statistic} "
-            f"needs; {'change period' if period else 'set statistic: mean to average them all'}"
+        found = (
+            f"{place} has {timeline.described()}, and no year with all that "
+            f"{season.statistic} needs"
         )
+        held = sorted({number % 12 + 1 for number in by_month})
+        if latest - earliest >= 12 and any(month % 12 + 1 not in held for month in season.months):
+            raise LacksSeason(f"{found}; for the months that it has, set months: {held} instead")
+        if period:
+            raise InputError(f"{found}; change period")
+        raise LacksSeason(f"{found}; set statistic: mean to average them all")
     if inner := [m for year, m in lacking.items() if years[0].number < year < years[-1].number]:
         raise InputError(
             f"{place} lacks {describe_month(inner[0])}, or a part of it; fill the gap, or use "
@@ -127,6 +140,20 @@ def require_period(timeline: Timeline, years: Array, period: Period, season: Sea
         notes.remark(message, place, describe_year(period[0]), season.statistic)
 
 
+def _ready_seasons(timeline: Timeline, season: Season, period: Period | None) -> list[Year]:
+    """The times that are the season's means by their bounds, as `cdo seasmean` writes them."""
+    axis = timeline.axis
+    count = len(season.months)
+    if season.statistic in EXTREMES or np.ptp(season.months) >= count:
+        return []
+    years = (axis.months - np.mean(season.months) - 0.5) / 12
+    fits = 12 * np.abs(years - years.round()) < MONTH_TOLERANCE
+    fits &= (count - 1.2 < axis.lengths) & (axis.lengths < count + 0.2)
+    if period and not axis.is_climatology:
+        fits &= (period[0] <= years.round()) & (years.round() <= period[1])
+    return [Year(round(years[k]), [np.array([k])], np.ones(1)) for k in np.flatnonzero(fits)]
+
+
 def _times_by_month(timeline: Timeline) -> dict[int, Array]:
     """The times in each month that has all of its own, in the order of the files."""
     numbers = timeline.month_numbers
@@ -152,7 +179,7 @@ def _climatology(timeline: Timeline, by_month: dict[int, Array], season: Season)
     wanted = [month % 12 for month in season.months]
     found = {number % 12: times for number, times in by_month.items() if number % 12 in wanted}
     if missing := [month for month in wanted if month not in found]:
-        raise InputError(
+        raise LacksSeason(
             f"{timeline.key}.statistic: {timeline.name} lacks month {missing[0] + 1}, which "
             f"{season.statistic} needs; set statistic: mean to average its times as they are"
         )
@@ -173,7 +200,7 @@ def _require_season(run: Run, season: Season) -> None:
         middle = np.mean(season.months) + 0.5
         is_centred = (np.abs((axis.months - middle + 6) % 12 - 6) < 0.5).all()
         if season.statistic in EXTREMES or not (is_centred and count - 1.2 < length < count + 0.2):
-            raise InputError(f"{place} has no months to take {season.statistic} of; {advice}")
+            raise LacksSeason(f"{place} has no months to take {season.statistic} of; {advice}")
         return
     attrs = run.first.dataset.attrs | run.first.field.attrs
     history = f"{run.first.dataset.attrs.get('history', '')} {attrs.get('history', '')}"
@@ -195,5 +222,5 @@ def _require_season(run: Run, season: Season) -> None:
             say("%s has one time without bounds, which is taken for an annual mean", place)
         return
     if not may_be_stale:
-        raise InputError(f"{place} {found}, which is no annual mean; {advice}")
+        raise LacksSeason(f"{place} {found}, which is no annual mean; {advice}")
     notes.warn("%s %s; it is taken as an annual mean, since its history has averages", place, found)
