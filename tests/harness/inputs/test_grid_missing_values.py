@@ -161,8 +161,37 @@ def test_a_range_in_other_units_blanks_nothing(tmp_path):
 def test_a_range_that_cuts_into_the_data_is_warned_of(tmp_path):
     path = write_raw(tmp_path / "a.nc", ramp(), {"valid_max": 22.0})
     values, said = read_back(path)
-    assert np.isnan(values).sum() == 12
-    assert (read_back(as_advised(said.warnings[0], path))[0] == ramp()).all()
+    assert (values == ramp()).all() and not said.corrections
+    values, said = read_back(as_advised(said.warnings[0], path))
+    assert (values == ramp()).all() and not said.warnings
+
+
+@pytest.mark.parametrize("size", [1, 1e-4])
+def test_a_rounding_error_outside_the_range_is_data(size, tmp_path):
+    rain = np.maximum(size * (ramp("f8") - 25), -1e-9)
+    values, said = read_back(write_raw(tmp_path / "a.nc", rain, {"valid_min": 0.0}))
+    assert (values == rain).all() and not said.corrections and not said.warnings
+
+
+@pytest.mark.parametrize("members", [1, 8])
+def test_anomalies_outlive_their_range_but_a_code_among_them_is_missing(members, tmp_path):
+    anomalies = np.random.default_rng(0).normal(0.5, 1, (members, 5, 5))
+    attrs = {"valid_range": [0.0, 100]}
+    values, said = read_back(write_raw(tmp_path / "a.nc", anomalies, attrs))
+    assert (values == anomalies).all() and not said.corrections and "kept" in said.warnings[0]
+    anomalies[0, 2, 2] = -77
+    values, said = read_back(write_raw(tmp_path / "b.nc", anomalies, attrs))
+    assert np.isnan(values).sum() == 1 and said.corrections == CORRECTED
+
+
+def test_flags_just_beyond_the_range_are_missing_and_can_be_kept(tmp_path):
+    stored = np.linspace(0, 250, 25).astype("i2").reshape(5, 5)
+    stored[:2] = [251, 252, 253, 254, 255]
+    stored[2, 0] = 0
+    path = write_raw(tmp_path / "a.nc", stored, {"valid_range": np.int16([0, 250])})
+    values, said = read_back(path)
+    assert np.isnan(values).sum() == 10 and not said.warnings
+    assert (read_back(as_advised(said.remarks[0], path))[0] == stored).all()
 
 
 def test_the_least_value_of_a_packing_over_the_whole_type_is_real(tmp_path):

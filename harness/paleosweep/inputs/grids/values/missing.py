@@ -19,6 +19,7 @@ from paleosweep.inputs.grids.values.declared import (
     numbers,
     valid_ranges,
 )
+from paleosweep.inputs.grids.values.valid_range import MOST_CODES, ValidRange, fitted_range, outside
 from paleosweep.inputs.units import is_temperature
 from paleosweep.settings.context import SourceFile
 
@@ -30,7 +31,6 @@ _USUAL_CODE = re.compile(
 )
 _LEAST_CODES = {-1: 99, 1: 999}  # by sign, since 99 and 99.9 are ordinary percentages
 _LEAST_PACKED_CODE = 9999
-_MOST_CODES = 10  # more distinct values than this are data
 _SAMPLED_PLANES = 5
 _RARE_SHARE = 0.01
 _LAND_SHARE = 0.05
@@ -175,35 +175,32 @@ class MissingValues:
                 yield self._read(self._field[(*index, slice(chunk[0], chunk[-1] + 1))])
 
     def _mask_invalid(self, values: Array) -> None:
-        if not any(((values < low) | (values > high)).any() for low, high in self._ranges):
+        if not any(outside(values, limits).any() for limits in self._ranges):
             return
-        low, high = self._valid_range or self._ranges[0]
-        where = (values < low) | (values > high)
+        valid = self._valid_range
+        low, high = valid.declared if valid else self._ranges[0]
         text = f"{self._place} has values outside its valid range, {low:.5g} to {high:.5g}"
         advice = "write its source as {file: ..., missing: []}"
-        if self._valid_range is None:
+        if valid is None:
             text += f". They are so many that the range is ignored; if they are real, {advice}"
-            self._note(text, where, False, notes.warn)
-        elif len(np.unique(values[where])) > _MOST_CODES:
-            self._mask(
-                values, where, f"{text}, taken as missing; to keep them, {advice}", notes.warn
-            )
+            self._note(text, outside(values, (low, high)), False, notes.warn)
+            return
+        where = outside(values, valid.kept)
+        stale = f"{text}. They run on from the rest, and are kept; if they are real, {advice}"
+        self._note(stale, outside(values, valid.rounded) & ~where, False, notes.warn)
+        if valid.kept != valid.rounded or len(np.unique(values[where])) > MOST_CODES:
+            text += f", and some that may be real are taken as missing; to keep them, {advice}"
+            self._mask(values, where, text, notes.warn)
         else:
-            self._mask(values, where, f"{text}, taken as missing")
+            self._mask(values, where, f"{text}, taken as missing; to keep them, {advice}")
 
     @cached_property
-    def _valid_range(self) -> tuple[float, float] | None:
-        """The first reading that fits the data. A range often outlives a change of units."""
+    def _valid_range(self) -> ValidRange | None:
         leading = self._field.shape[:-2]
         spread = np.linspace(0, np.prod(leading) - 1, _SAMPLED_PLANES).astype(int)
         planes = (self._field[np.unravel_index(k, leading)] for k in np.unique(spread))
-        found = np.unique(np.concatenate([np.unique(self._read(plane)) for plane in planes]))
-        found = found[np.isfinite(found)]
-        for low, high in self._ranges:
-            inside = ((found >= low) & (found <= high)).sum()
-            if len(found) - inside <= (max(inside, _MOST_CODES) if inside else 1):
-                return low, high
-        return None
+        sample = np.concatenate([self._read(plane).ravel() for plane in planes])
+        return fitted_range(self._ranges, sample, self._packing.is_integer)
 
     def _doubt_codes(self, values: Array) -> None:
         cause = "which lies far from its other values and may mark a gap"
@@ -235,7 +232,7 @@ def _far_codes(values: Array, least: float) -> list[float]:
             if sign * end >= max(least, _LEAST_CODES[sign])
             if _USUAL_CODE.fullmatch(f"{abs(end):.5e}")
         ]
-        if not ends or len(codes) > _MOST_CODES:
+        if not ends or len(codes) > MOST_CODES:
             break
         codes += ends
         values = values[~np.isin(values, ends)]
