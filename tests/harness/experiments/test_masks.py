@@ -102,6 +102,20 @@ def test_a_mask_through_time_and_one_time_of_it(tmp_path):
     assert (kept(years=None, source=path, select={"year": 1900})[0] == EAST).all()
 
 
+def test_a_period_far_from_the_masks_times_is_warned_of_and_the_advice_works(tmp_path):
+    values = 1.0 * np.array([np.ones((5, 5)), np.tile(EAST, (5, 1))])
+    time = xr.Variable("time", [19000, 21000], {"units": "years"})
+    coords = {"time": time, "lat": GRID.lat, "lon": GRID.lon}
+    xr.Dataset({"open": (tuple(coords), values)}, coords).to_netcdf(path := str(tmp_path / "a.nc"))
+    years = 1950 - np.array([21500.0, 19000])
+    assert "data.mask.time_units, as in yr BP" in kept(years=years, source=path)[1].warnings[0]
+    found, said = kept(years=years, source=path, time_units="yr BP")
+    assert (found == values[::-1]).all() and not said.warnings
+    assert kept(years=years + 13000, source=path, time_units="yr BP")[1].warnings
+    found, said = kept(source=path, select={"time": 21000})
+    assert (found == EAST).all() and not said.warnings
+
+
 def test_other_values_are_refused_with_ways_on(tmp_path):
     source = columns(tmp_path, [0, 3, 4, 1, 2])
     with pytest.raises(InputError, match="holds 0, 1, 2, 3, 4, .*mask.codes, .*mask.at_least"):

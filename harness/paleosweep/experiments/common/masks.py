@@ -135,6 +135,15 @@ def _nearest_times(settings: Mask, file: Gridded, years: Array | None) -> Array:
         dims = file.other_dims or [str(file.time_dim)]
         raise file.wrong_dimensions("this experiment needs one field", dims)
     own = run_years(file, settings.time_units)
+    beyond = max(own.min() - years.min(), years.max() - own.max())
+    # A file with a single time is a fixed mask, whatever its date.
+    if len(own) > 1 and beyond > max(2 * np.diff(np.sort(own)).max(), np.ptp(years) / 10):
+        notes.warn(
+            "%s: the times of %s are read as the years %.0f to %.0f CE, and the period reaches "
+            "%.0f years beyond them, where the nearest applies; if they are misread, set "
+            "%s.time_units, as in yr BP or ka BP; if one time is meant, pick it with select",
+            *(_KEY, file.source.name, own.min(), own.max(), beyond, _KEY),
+        )
     return np.array([np.abs(own - year).argmin() for year in years])
 
 
