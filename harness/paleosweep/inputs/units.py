@@ -76,6 +76,11 @@ def same_units(a: str, b: str) -> bool:
     return a == b or conversion(a, b) == (1.0, 0.0)
 
 
+def cf_spelling(units: str) -> str:
+    """A temperature's units as the CF conventions spell them, to which C is the coulomb."""
+    return next((name for name in ("K", "degC", "degF") if same_units(units, name)), units)
+
+
 def conversion(
     from_units: str, to_units: str, *, is_difference: bool = False
 ) -> tuple[float, float] | None:

@@ -8,7 +8,13 @@ from paleosweep.inputs.units import conversion, is_known, is_temperature
 # Brackets also hold seasons and footnotes, so only the units of a climate variable count.
 _CLIMATE_UNITS = ("mm/yr", "mm", "%", "Pa", "W m-2")
 _ANNUAL = re.compile(r"(?<![a-z])(map|pann|ann|annual)(?![a-z])", re.IGNORECASE)
-_ANOMALY = re.compile(r"anom|(?<![a-z])(anm|delta)(?![a-z])|[Δ∆]", re.IGNORECASE)
+_ANOMALY = re.compile(
+    r"anom|(?<![a-z])(anm|diff(erences?)?|changes?|departures?|minus)(?![a-z])"
+    r"|(?<![a-z])delta(?! ?\d)|[Δ∆](?! ?\d)"  # Δ47 and delta18O name isotopes
+    r"|(?<![a-z])d_?(t|temp|tas|tann|tjan|tjul|sst|sat|maa?t|mtwa|mtco)(?![a-z])"
+    r"|(\d ?ka?|lgm|mh|lig)[ _]*[-\N{MINUS SIGN}\N{EN DASH}][ _]*(0 ?k|pi|lh|modern|present)",
+    re.IGNORECASE,
+)
 _MOST_WORDS = 4
 
 

@@ -25,13 +25,27 @@ class Prior:
     """What proxies are compared with: an ensemble at their sites.
 
     `expected` (proxy,) is its mean, and `spread` a typical standard deviation. `units` may be
-    empty, and `key` is the ensemble's section of the sweep.
+    empty, and `key` is the ensemble's section of the sweep, which may state the units
+    (`is_stated`) or have a scale or an offset (`is_by_hand`). The climate itself may differ from
+    `expected` by `leeway`, as it does at another time.
     """
 
     expected: Array
     spread: float
     units: str
     key: str
+    is_stated: bool = False
+    is_by_hand: bool = False
+    leeway: float = 0.0
+
+    @property
+    def size(self) -> float:
+        return float(np.hypot(size_of(self.expected), self.spread))
+
+
+def size_of(values: Array) -> float:
+    """The root mean square."""
+    return float(np.sqrt(np.mean(values**2)))
 
 
 def require_like_units(values: Array, expected: Array, noise: float, key: str) -> None:
@@ -100,7 +114,7 @@ def _compare_sizes(
         if scatter > REFUSED_FACTOR * max(error, prior.spread):
             factor = scatter / prior.spread
             return factor, True, f"the values scatter by {scatter:.3g}, which is {factor:.3g} times"
-        size = max(error, float(np.sqrt(np.mean(values**2))))
+        size = max(error, size_of(values))
         is_slip = is_slip or size < prior.spread / REFUSED_FACTOR
     if is_slip or (is_read and factor < 1 / REFUSED_FACTOR):
         return factor, is_slip, f"{about} {1 / factor:.3g} times smaller than"

@@ -13,6 +13,7 @@ from paleosweep.experiments.common.column_units import column_units, names_anoma
 from paleosweep.experiments.common.converting import (
     UNCHANGED,
     conversion_to,
+    is_by_hand,
     report_conversion,
     require_converted,
     total_period,
@@ -164,8 +165,7 @@ def _conversion(
     prior: Prior, read: Measurements, values: Array | None, settings: ProxyValues, key: str
 ) -> tuple[float, float]:
     """What is left to convert after the sweep's own `scale` and `offset`."""
-    is_by_hand = (settings.scale, settings.offset) != UNCHANGED
-    units = settings.units or ("" if is_by_hand else read.units)
+    units = settings.units or ("" if is_by_hand(settings) else read.units)
     if settings.units and not prior.units:
         message = "%s: the units of %s are unknown, and taken to be %s too"
         notes.remark(message, key, prior.key, units)
@@ -181,8 +181,16 @@ def _conversion(
             notes.warn(
                 "%s: its '%s' is taken for the '%s' of %s", key, units, prior.units, prior.key
             )
-    found = conversion_to(prior, values, units, key, are_anomalies=read.are_anomalies)
-    if is_by_hand:
+    found = conversion_to(
+        prior,
+        values,
+        units,
+        key,
+        errors=settings.scale * read.errors,
+        is_stated=bool(settings.units),
+        are_anomalies=read.are_anomalies,
+    )
+    if is_by_hand(settings):
         require_converted(found, units, prior, key)
     report_conversion(found, units, prior, key)
     return found

@@ -18,12 +18,15 @@ from paleosweep.engine.protocol.experiment import (
 )
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.column_units import column_units, names_anomalies
+from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.common.field_settings import Domain, GriddedSource
 from paleosweep.experiments.common.figures import first_replicate
 from paleosweep.experiments.common.masks import Mask, read_mask
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
 from paleosweep.experiments.common.sites import locate_sites, require_rows
+from paleosweep.experiments.regression.compared_units import Compared, in_like_units
 from paleosweep.experiments.regression.figures import p_values_by_region
 from paleosweep.experiments.regression.regional_comparison import (
     CAUSE_SCORES,
@@ -33,6 +36,7 @@ from paleosweep.experiments.regression.regional_comparison import (
     pair_scores,
 )
 from paleosweep.experiments.regression.years import Period, check_size, year_numbers
+from paleosweep.inputs.grids.values.like_fields import units_after
 from paleosweep.inputs.sources import RunSource
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.settings.base import Settings
@@ -43,6 +47,8 @@ _LEAST_YEARS = 10
 
 class Target(GriddedSource):
     source: RunSource
+    units: str | None = None
+    """Of the values, after any `scale` and `offset`; by default the file's own."""
 
 
 class ComparedField(Target):
@@ -89,24 +95,21 @@ class FieldComparison(Experiment):
         data = self.data
         grid = self.data.domain.grid()
         years = year_numbers(self.data.years)
-        edges = np.append(years, years[-1] + 1)
         fields = {}
         unmasked = read_mask(data.mask, grid, years + 0.5).all(axis=0)
         base = np.where(unmasked, np.zeros((len(years), 1, 1)), np.nan)
-        if data.target:
-            base += read_run(data.target, grid, edges, "data.target")[0]
-        for name, settings in sorted(data.fields.items()):
+        target = self._read(data.target, "data.target") if data.target else None
+        if target:
+            base += target.series.values.reshape(base.shape)
+        names = sorted(data.fields)
+        read = [self._read(data.fields[name], f"data.fields.{name}") for name in names]
+        for name, found in zip(names, in_like_units(read, target), strict=True):
             key = f"data.fields.{name}"
-            if settings.value:
-                found = self._tabulated(settings, key)
-            else:
-                values = read_run(settings, grid, edges, key)[0]
-                found = Series(values.reshape(len(years), -1), *grid.centres())
             cells = grid.locate(found.lat, found.lon)
             is_masked = ~unmasked.ravel()[cells]
             if is_masked.size and is_masked.all():
                 raise InputError(f"{key}: all its sites lie in masked cells; change data.mask")
-            if settings.value and is_masked.any():
+            if data.fields[name].value and is_masked.any():
                 notes.warn(
                     "%s: %d sites lie in masked cells and are left out", key, is_masked.sum()
                 )
@@ -148,7 +151,26 @@ class FieldComparison(Experiment):
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
         yield p_values_by_region(first_replicate(point.outputs))
 
-    def _tabulated(self, settings: ComparedField, key: str) -> Series:
+    def _read(self, settings: Target, key: str) -> Compared:
+        header = ""
+        if isinstance(settings, ComparedField) and settings.value:
+            header = settings.value
+            series, units = self._tabulated(settings, key)
+        else:
+            grid = self.data.domain.grid()
+            years = year_numbers(self.data.years)
+            values, units = read_run(settings, grid, np.append(years, years[-1] + 1), key)
+            series = Series(values.reshape(len(years), -1), *grid.centres())
+        return Compared(
+            series,
+            settings.units or units,
+            key,
+            is_stated=bool(settings.units),
+            is_by_hand=is_by_hand(settings),
+            are_anomalies=names_anomalies(header),
+        )
+
+    def _tabulated(self, settings: ComparedField, key: str) -> tuple[Series, str]:
         if len(settings.source.parts) > 1:
             raise InputError(f"{key}.source: a table is one file; join its parts first")
         if settings.season() or settings.select:
@@ -170,5 +192,7 @@ class FieldComparison(Experiment):
         is_first = np.isin(np.arange(len(at)), np.unique(at, return_index=True)[1])
         require_rows(table, is_first, column, "that site has this year already; keep one row")
         values = np.full((len(year_numbers(self.data.years)), len(sites)), np.nan)
-        values.flat[at] = table.numbers(settings.value or "", f"{key}.value")
-        return Series(settings.scale * values + settings.offset, *sites.T)
+        column = table.column(settings.value or "", f"{key}.value")
+        values.flat[at] = table.numbers(column, f"{key}.value")
+        units = units_after(column_units(table, column), settings.scale, settings.offset)
+        return Series(settings.scale * values + settings.offset, *sites.T), units

@@ -49,6 +49,7 @@ from paleosweep.experiments.regression.regional_comparison import (
     pair_scores,
 )
 from paleosweep.experiments.regression.years import Period, check_size, year_numbers
+from paleosweep.inputs.units import cf_spelling
 from paleosweep.store.plans import Case
 
 _LEAST_YEARS = 20
@@ -131,7 +132,7 @@ class RegressionPseudoproxy(Experiment):
                 notes.warn("data.truth: %d cells have gaps or never vary; left out", left_out)
         if len(cells) < 2:
             raise InputError("data.mask: it leaves no field; change the mask or the domain")
-        return _Run(grid, cells, field, units, self._given_sites(grid, cells))
+        return _Run(grid, cells, field, cf_spelling(units), self._given_sites(grid, cells))
 
     def rows(self, inputs: _Run) -> dict[str, list[str]]:
         return {"method": self._names()}

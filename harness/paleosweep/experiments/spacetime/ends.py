@@ -14,17 +14,26 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.converting import (
     UNCHANGED,
     conversion_to,
+    is_by_hand,
     report_conversion,
     require_converted,
 )
 from paleosweep.experiments.common.field_inputs import read_members
 from paleosweep.experiments.common.field_settings import MemberSources
-from paleosweep.experiments.common.like_units import Prior, misfit_cause, require_like_units
+from paleosweep.experiments.common.like_units import (
+    Prior,
+    misfit_cause,
+    require_like_units,
+    size_of,
+)
 from paleosweep.experiments.spacetime.settings import Uncertainty
 from paleosweep.experiments.spacetime.truth import filled
 
 _REFUSED_FACTOR = 10_000.0
 """Anomalies of a recent time can honestly be hundreds of times smaller than glacial ones."""
+
+_LEEWAY = 15.0
+"""In kelvin: what a region may warm or cool between the ends, as in a deglaciation."""
 
 
 class FirstMembers(MemberSources, Uncertainty):
@@ -39,6 +48,9 @@ class LastMembers(FirstMembers):
     sd: PositiveFloat = 2.5
 
 
+Ends = tuple[FirstMembers, LastMembers]
+
+
 def read_end(
     settings: FirstMembers, grid: Grid, walk: Walk, key: str
 ) -> tuple[End, list[str], Array, str]:
@@ -49,15 +61,23 @@ def read_end(
 
 
 def in_units_of_first(
-    first: End, last: End, units: tuple[str, str], settings: LastMembers, walk: Walk
+    first: End, last: End, units: tuple[str, str], settings: Ends, walk: Walk
 ) -> End:
     """The last end with its members converted. `units` are those of both ends as read."""
     key = "data.last"
     expected, values = (end.members.mean(axis=0)[walk.lattice.inner] for end in (first, last))
     noise = first.sd**2 + last.sd**2
-    prior = Prior(expected, first.sd, units[0], "data.first")
-    found = conversion_to(prior, values, units[1], key)
-    if (settings.scale, settings.offset) != UNCHANGED:
+    spread = size_of(first.members.std(axis=0)[walk.lattice.inner])
+    prior = _prior(expected, spread, units[0], settings[0], _LEEWAY)
+    found = conversion_to(
+        prior,
+        values,
+        units[1],
+        key,
+        is_stated=bool(settings[1].units),
+        are_anomalies=any(end.reference_run and not end.offset for end in settings),
+    )
+    if is_by_hand(settings[1]):
         require_converted(found, units[1], prior, key)
     report_conversion(found, units[1], prior, key)
     scale, offset = found
@@ -72,17 +92,26 @@ def in_units_of_first(
     return replace(last, members=scale * last.members + offset)
 
 
-def prior_at(samples: Samples, first: End, last: End, walk: Walk, units: str) -> Prior:
+def prior_at(
+    samples: Samples, first: End, last: End, walk: Walk, units: str, settings: FirstMembers
+) -> Prior:
     """The straight path between the ends, with the spread of all their members and cells."""
     members = [end.members[:, walk.lattice.inner] for end in (first, last)]
     start, finish = (own.mean(axis=0) for own in members)
     expected = np.linspace(start, finish, walk.times)[samples.times, samples.cells]
-    return Prior(expected, float(np.concatenate(members).std()), units, "data.first")
+    # The true path may keep to either end for most of the time.
+    leeway = float(np.median(np.abs(finish - start))) / 2
+    return _prior(expected, float(np.concatenate(members).std()), units, settings, leeway)
+
+
+def _prior(expected: Array, spread: float, units: str, first: FirstMembers, leeway: float) -> Prior:
+    is_stated = bool(first.units)
+    return Prior(expected, spread, units, "data.first", is_stated, is_by_hand(first), leeway)
 
 
 def _require_like_sizes(first: Array, last: Array) -> None:
     """An end that is zero everywhere, as a control run's anomalies are, fits any units."""
-    sizes = [float(np.sqrt(np.mean(members**2))) for members in (first, last)]
+    sizes = [size_of(first), size_of(last)]
     if min(sizes) > 0 and (factor := max(sizes) / min(sizes)) > _REFUSED_FACTOR:
         raise InputError(
             f"data.last: its values are about {sizes[1]:.3g} in size and those of data.first "

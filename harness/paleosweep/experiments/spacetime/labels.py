@@ -3,10 +3,7 @@
 import xarray as xr
 
 from paleosweep import notes
-from paleosweep.inputs.units import same_units
-
-# As the CF conventions spell them; to them, C is the coulomb.
-_TEMPERATURES = ("K", "degC", "degF")
+from paleosweep.inputs.units import cf_spelling
 
 
 def field_units(units: str, key: str, was_readable: bool) -> str:
@@ -14,7 +11,7 @@ def field_units(units: str, key: str, was_readable: bool) -> str:
 
     `was_readable` says that the sweep has only keys that earlier releases took.
     """
-    units = next((name for name in _TEMPERATURES if same_units(units, name)), units)
+    units = cf_spelling(units)
     if units not in ("", "K", "degC"):
         notes.warn(
             "%s: the field is in %s, but the model's priors are made for changes of a few kelvin; "

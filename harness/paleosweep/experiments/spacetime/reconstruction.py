@@ -13,9 +13,7 @@ from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, 
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.engine.protocol.slabs import slabs
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.converting import (
-    UNCHANGED,
-)
+from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
@@ -80,12 +78,13 @@ class SpacetimeReconstruction(SpacetimeExperiment):
         last, last_names, last_known, last_units = read_end(data.last, grid, walk, "data.last")
         stage = self.stage(first_known & last_known, (first_names, last_names))
         samples, read = read_samples(data.proxies, data.time, stage)
-        last = in_units_of_first(first, last, (units, last_units), data.last, walk)
-        prior = prior_at(samples, first, last, walk, units or last_units)
+        last = in_units_of_first(first, last, (units, last_units), (data.first, data.last), walk)
+        prior = prior_at(samples, first, last, walk, units or last_units, data.first)
         values, errors = in_units_of(prior, read, data.proxies, "data.proxies", last.sd**2)
         samples = replace(samples, values=values, errors=errors)
-        is_by_hand = (data.proxies.scale, data.proxies.offset) != UNCHANGED
-        units = prior.units or data.proxies.units or ("" if is_by_hand else read.units)
+        units = (
+            prior.units or data.proxies.units or ("" if is_by_hand(data.proxies) else read.units)
+        )
         units = field_units(units, "data.first", data.proxies.was_readable())
         return _Inputs(replace(stage, units=units), first, last, samples)
 

@@ -13,13 +13,12 @@ from paleocore.spatial.ensemble import Ensemble
 from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.converting import LEAST_ABSOLUTE_KELVIN
 from paleosweep.experiments.common.field_inputs import grid_coords, read_members
 from paleosweep.experiments.common.masks import read_mask
-from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData, VariableData
+from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData
+from paleosweep.experiments.spatial.reference import read_reference
 from paleosweep.inputs.grids.ensembles import MemberFields
-from paleosweep.inputs.grids.gridded import open_gridded
-from paleosweep.inputs.units import conversion, is_known, same_units
+from paleosweep.inputs.units import cf_spelling
 
 
 @dataclass(frozen=True)
@@ -100,8 +99,8 @@ def load_fields(data: FieldData) -> Fields:
             )
         layers.append(found.values[[found.names.index(member) for member in members]])
         bound = -np.inf if settings.lower_bound is None else settings.lower_bound
-        reference = _reference(settings, found, grid, data_key(name, "reference"))
-        variables.append(ClimateVariable(name, found.units, bound, reference))
+        reference = read_reference(settings, found, grid, data_key(name, ""))
+        variables.append(ClimateVariable(name, cf_spelling(found.units), bound, reference))
     return Fields(grid, Ensemble.from_fields(np.stack(layers, axis=1)), members, variables)
 
 
@@ -127,37 +126,3 @@ def _member_fields(settings: EnsembleSettings, grid: Grid, kept: Array, key: str
     if lacking := (kept & ~complete).sum():
         notes.warn("%s: %d cells lack a member's value and are left out", key, lacking)
     return found
-
-
-def _reference(settings: VariableData, members: MemberFields, grid: Grid, key: str) -> Array:
-    """The field (lat, lon) that is subtracted from the climate, in the members' units."""
-    if (given := settings.reference) is None:
-        return np.zeros(grid.shape)
-    with open_gridded(given.source, given.variable, key, given.select) as file:
-        if file.field.ndim > 2:
-            raise file.wrong_dimensions("give one field", list(map(str, file.field.dims[:-2])))
-        field = file.regridded(file.load(file.field), grid)
-        units = file.units
-    if np.isnan(field).all():
-        raise InputError(f"{key}: {given.source.name} has no values in the domain")
-    if (given.scale, given.offset) != (1, 0) or not (is_known(units) and is_known(members.units)):
-        return given.scale * field + given.offset
-    assert settings.ensemble is not None
-    is_difference = settings.ensemble.reference_run is not None or any(
-        _are_anomalies(*side) for side in ((field, units), (members.values, members.units))
-    )
-    change = conversion(units, members.units, is_difference=is_difference)
-    if change is None:
-        message = "%s: %s is in %s, and the ensemble in %s; convert it with scale and offset"
-        notes.warn(message, key, given.source.name, units, members.units)
-    elif change != (1, 0):
-        notes.remark("%s: it is converted from %s to %s", key, units, members.units)
-        # Earlier releases subtracted it as it was.
-        notes.corrected("the units of the reference")
-    scale, offset = change or (1.0, 0.0)
-    return scale * field + offset
-
-
-def _are_anomalies(values: Array, units: str) -> bool:
-    """Only in kelvin do the values tell."""
-    return same_units(units, "K") and bool(np.nanmedian(values) < LEAST_ABSOLUTE_KELVIN)

@@ -8,6 +8,7 @@ from paleocore.spatial.proxies import GaussianProxies
 from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.gridded_proxies import is_gridded, read_cells
 from paleosweep.experiments.common.like_units import Prior
 from paleosweep.experiments.common.proxy_values import (
@@ -51,7 +52,14 @@ def read_proxies(
         assert variable.ensemble is not None
         is_labelled = variable.ensemble.units or not variable.ensemble.simulate
         units = fields.variables[number].units if is_labelled else ""
-        prior = Prior(members.mean(axis=0), variance**0.5, units, data_key(name, "ensemble"))
+        prior = Prior(
+            members.mean(axis=0),
+            variance**0.5,
+            units,
+            data_key(name, "ensemble"),
+            is_stated=bool(variable.ensemble.units),
+            is_by_hand=is_by_hand(variable.ensemble) and not variable.ensemble.simulate,
+        )
         frame["value"], frame["error"] = in_units_of(
             prior,
             read,
