@@ -107,3 +107,10 @@ def test_an_age_ensemble_may_have_other_units_than_the_ages(tmp_path):
     point = planned(sweep, age="Age (ka)", age_ensemble="m1 (yr BP)..m2 (yr BP)")
     assert own_step_probability(point) == 0.5 and point.stored.corrections == CORRECTED
     assert "units differ" in planned(sweep, age="Age (ka)", age_ensemble="m3").stored.warnings[0]
+
+
+@pytest.mark.parametrize(("fraction", "corrections"), [(0, []), (0.7, ["the years of proxies"])])
+def test_a_date_lies_in_the_step_of_its_calendar_year(fraction, corrections, tmp_path):
+    time = {"years": [1860, 1864], "step": 1}
+    point = planned(sweep_of(tmp_path, {"year": 1860 + np.array(STEPS) + fraction}, time))
+    assert point.inputs.samples.times.tolist() == STEPS and point.stored.corrections == corrections

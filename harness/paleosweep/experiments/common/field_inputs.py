@@ -108,7 +108,11 @@ def _check_label(label: str, units: str, is_difference: bool, key: str) -> None:
     if found != (1, 0):
         how = f"; to convert, set scale: {found[0]:.10g} and offset: {found[1]:g}" if found else ""
         notes.warn(
-            "%s.units only labels the values as %s, but they are in %s%s", key, label, units, how
+            "%s.units only labels the values as %s, but the file says %s, which may be stale%s",
+            key,
+            label,
+            units,
+            how,
         )
 
 

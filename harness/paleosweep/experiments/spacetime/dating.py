@@ -104,12 +104,12 @@ def read_dating(table: Table, settings: DatedProxies, time: Times) -> Dating:
     ensemble = None
     if members:
         numbers = np.column_stack([table.numbers(name, key) for name in members])
-        ensemble = _places(numbers, member_units, time)
+        ensemble = _places(_as_stepped(numbers, member_units, settings, time), member_units, time)
         places = _row_means(ensemble)
         ages = _row_means(numbers)
     if named:
         ages = table.numbers(named, f"{_KEY}.age")
-        places = _places(ages, units, time)
+        places = _places(_as_stepped(ages, units, settings, time), units, time)
     if not (settings.age_units or stated_units(header).epoch is not None):
         _doubt_direction(table, column, ages, units, time)
     _describe(table, column, ages, units, time)
@@ -167,6 +167,19 @@ def _beside(header: str, age_header: str, ages: AgeUnits) -> AgeUnits:
     if own.epoch not in (None, theirs.epoch) and not (own.is_epoch_implied and ages.sign < 0):
         units = own.completed(units)
     return units
+
+
+def _as_stepped(ages: Array, units: AgeUnits, settings: DatedProxies, time: Times) -> Array:
+    """Steps that are centred on whole years hold calendar years, so 1860.7 counts as 1860."""
+    if units != CALENDAR_YEARS or not np.allclose(time.edges() % 1, 0.5):
+        return ages
+    whole = np.floor(ages)
+    steps = [np.floor(_places(years, units, time) + 0.5) for years in (ages, whole)]
+    if np.array_equal(*steps, equal_nan=True):
+        return ages
+    if settings.was_readable():  # earlier releases rounded such a date up to the next year
+        notes.corrected("the years of proxies")
+    return whole
 
 
 def _places(ages: Array, units: AgeUnits, time: Times) -> Array:
