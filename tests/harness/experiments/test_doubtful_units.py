@@ -28,8 +28,8 @@ def reference(point):
     ("ensemble", "keys", "given", "units", "expected"),
     [
         ((283, 1, "K"), {"offset": -272}, (287, "K"), "degC", 13.85),
-        ((3e-5, 5e-6, FLUX), {"scale": 86000}, (1 / 86400, FLUX), "mm/day", 1),
-        ((3e-5, 5e-6, FLUX), {"scale": 86000}, (730.5, "mm/yr"), "mm/day", 2),
+        ((3e-5, 5e-6, FLUX), {"scale": 80000}, (1 / 86400, FLUX), "mm/day", 1),
+        ((3e-5, 5e-6, FLUX), {"scale": 80000}, (730.5, "mm/yr"), "mm/day", 2),
     ],
 )
 def test_a_far_reference_is_refused_until_the_ensemble_has_units(
@@ -62,7 +62,7 @@ def test_a_reference_that_may_be_meant_passes(ensemble, value, tmp_path):
 def test_proxies_beside_units_lost_by_hand_are_warned_of(build, key, tmp_path):
     sweep = build(tmp_path, {"dP (mm/day)": NOISE, "se": 1}, (0, 1e-5, FLUX))
     for end in {"ensemble", "first", "last"} & set(sweep["data"]):
-        sweep["data"][end]["scale"] = 2.6e6
+        sweep["data"][end]["scale"] = 2.3e6
     assert f"state them in data.{key}.units" in planned(sweep).stored.warnings[0]
     sweep["data"][key]["units"] = "mm/month"
     assert_allclose(observed(planned(sweep)).values, NOISE * 365.25 / 12)

@@ -1,5 +1,6 @@
 import io
 import os
+import sys
 
 import pandas as pd
 
@@ -48,6 +49,7 @@ def test_an_installed_experiment_is_found_by_its_entry_point(tmp_path, tracking,
     )
     monkeypatch.syspath_prepend(tmp_path)
     assert find_experiment("varves", REPOSITORY).__name__ == "Varves"
+    del sys.modules["lakes"]  # other tests have a module of that name
 
     elsewhere, installed = tmp_path / "elsewhere", os.environ | {"PYTHONPATH": str(tmp_path)}
     elsewhere.mkdir()

@@ -174,8 +174,8 @@ def _as_stepped(ages: Array, units: AgeUnits, settings: DatedProxies, time: Time
     if units != CALENDAR_YEARS or not np.allclose(time.edges() % 1, 0.5):
         return ages
     whole = np.floor(ages)
-    steps = [np.floor(_places(years, units, time) + 0.5) for years in (ages, whole)]
-    if np.array_equal(*steps, equal_nan=True):
+    nearest, own = (np.floor(_places(years, units, time) + 0.5) for years in (ages, whole))
+    if np.array_equal(nearest, own, equal_nan=True):
         return ages
     if settings.was_readable():  # earlier releases rounded such a date up to the next year
         notes.corrected("the years of proxies")
