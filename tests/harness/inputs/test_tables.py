@@ -249,3 +249,12 @@ def test_a_species_total_is_a_taxon_unless_its_parts_are_there_too(tmp_path):
     parted = table(tmp_path / "t.csv", "G. ruber total,pink,white\n3,1,2\n5,5,0\n")
     with pytest.raises(InputError, match="would be taken for a taxon"):
         read_assemblages(parted, NO_KEYS, [], "key")
+
+
+def test_points_that_may_group_thousands_need_the_decimal_mark(tmp_path):
+    path, ages = tmp_path / "t.csv", "depth,age\n10,500\n20,1.500\n30,12.250\n"
+    with pytest.raises(InputError, match="row 3: age is '1.500', which has decimals or thousands"):
+        table(path, ages).numbers("age", "key")
+    assert table(path, decimal=",").numbers("age", "key").tolist() == [500, 1500, 12250]
+    assert table(path, decimal=".").numbers("age", "key").tolist() == [500, 1.5, 12.25]
+    assert table(path, ages.replace("20,", "20.5,")).numbers("age", "key")[1] == 1.5

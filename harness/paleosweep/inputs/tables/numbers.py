@@ -65,6 +65,23 @@ class Notation:
             )
         return f"not a number; mend it, or {suggest_key(f'missing: [{text[:20]!r}]')}"
 
+    def may_be_thousands(self, values: Array, column: pd.Series, cells: pd.DataFrame) -> Array:
+        """A mask of a `column`'s cells such as 1.500, if they stand beside whole hundreds and no
+        other of the table's `cells` shows what the mark means.
+        """
+        doubted = np.zeros(len(values), dtype=bool)
+        if self.is_declared or pd.api.types.is_numeric_dtype(column):
+            return doubted
+        is_marked = np.array([self.decimal in text for text in column.tolist()], dtype=bool)
+        whole = np.abs(values[~is_marked & np.isfinite(values)])
+        if not (is_marked.any() and 100 < whole.max(initial=0) < 1000):
+            return doubted
+        for text in map(_ascii_minus, set(map(str, cells.to_numpy().flat))):
+            is_number = self.decimal in text and _PLAIN.fullmatch(text.replace(self.decimal, "."))
+            if is_number and not _GROUPED[self.decimal].fullmatch(text):
+                return doubted
+        return is_marked & (np.abs(values) < whole.max() / 10)
+
     def undeclared_missing_code(self, values: Array) -> float | None:
         """A value such as -999 that lies far below all others, if no `missing` is given."""
         lowest = np.unique(values[np.isfinite(values)])[:2]

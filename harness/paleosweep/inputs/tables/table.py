@@ -152,6 +152,13 @@ class Table:
             found = self.texts(column, key)[position]
             problem = self.notation.explain_unreadable(found)
             raise InputError(f"{self.place(position)}: {column} is '{found}', {problem}")
+        cells = self.cells.iloc[:, self._positions[column][0]]
+        if (doubted := self.notation.may_be_thousands(values, cells, self.cells)).any():
+            position = int(doubted.argmax())
+            raise InputError(
+                f"{self.place(position)}: {column} is '{cells.iloc[position]}', which has decimals "
+                f"or thousands; {suggest_key('decimal: MARK')}"
+            )
         code = self.notation.undeclared_missing_code(values)
         if code is not None:
             raise InputError(

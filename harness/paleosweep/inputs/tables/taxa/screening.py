@@ -104,11 +104,11 @@ class Screen:
         plain = {k: plain_name(self.names[k]) for k in self._remaining()}
         for k, name in plain.items():
             family = np.array([p for p in plain if p != k and name and name in plain[p]], dtype=int)
-            filled = self.amounts[self.amounts[:, k] > 0]
+            filled = np.flatnonzero(self.amounts[:, k])
             if len(family) < 2 or len(filled) < _LEAST_ROWS:
                 continue
-            parts = filled[:, family]
-            misses = np.abs(parts.sum(axis=1) - filled[:, k])
+            parts = self.amounts[np.ix_(filled, family)]
+            misses = np.abs(parts.sum(axis=1) - self.amounts[filled, k])
             if (misses <= slack(parts, rounding_step(parts))).mean() >= _MOST_ROWS_SHARE:
                 self._suspect(k, f"in most rows it is {self._sum_of(family)}")
 

@@ -86,7 +86,10 @@ def find_excess(amounts: Array, whole: float) -> Array:
     """The few columns without which every row of `amounts` sums to the `whole`, or else none."""
     excess = amounts.sum(axis=1) - whole
     nearest = np.abs(amounts - excess[:, None]).max(axis=0).argmin(keepdims=True)
-    for extras in (nearest, by_least_squares(amounts, excess)):
+    # Most columns must stay, which in a table of counts is seldom worth a fit.
+    least_rest = np.sort(amounts, axis=1)[:, : amounts.shape[1] // 2].sum(axis=1)
+    fitted = by_least_squares(amounts, excess) if least_rest.max() < 2 * whole else nearest
+    for extras in (nearest, fitted):
         rest = np.delete(amounts, extras, axis=1)
         is_evidence = len(amounts) >= _LEAST_ROWS + len(extras) and rest.shape[1] > len(extras)
         if is_evidence and sum_to(rest, whole, step := rounding_step(rest)):
