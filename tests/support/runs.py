@@ -8,6 +8,8 @@ from paleocore.geostat.grid import Grid
 from paleosweep.api.running import plan_sweep
 from paleosweep.experiments.common.field_inputs import read_members, read_run
 from paleosweep.experiments.common.field_settings import GriddedSource, MemberSources
+from paleosweep.inputs.grids.time.age_sign import sign_of_past
+from paleosweep.inputs.grids.time.times import as_ages, as_dates, names_thousands
 from paleosweep.settings.base import validate
 from paleosweep.settings.sweep import load_sweep
 
@@ -78,3 +80,11 @@ def planned_truth(truth, first, last):
         "test": None,
     }
     return plan_sweep(load_sweep(sweep)).points[0]
+
+
+def as_years(values, units, calendar):
+    """The calendar years of an axis that says nothing but its units."""
+    ages = as_ages(values, units, calendar)
+    past = sign_of_past(*ages, in_thousands=names_thousands(units)) if ages else 1
+    assert past
+    return as_dates(values, units, calendar, past).years

@@ -11,7 +11,7 @@ from paleosweep.experiments.common.field_inputs import read_members, read_run
 from paleosweep.experiments.common.field_settings import GriddedSource, MemberSources
 from paleosweep.experiments.common.like_units import require_like_units
 from paleosweep.inputs.grids.land import land_share
-from paleosweep.inputs.grids.time.times import as_years
+from support.runs import as_years
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Zarr", "ignore:Consolidated")
 

@@ -8,8 +8,17 @@ import pytest
 from paleosweep import InputError, notes
 from paleosweep.experiments.common.masks import Mask, read_mask
 from paleosweep.inputs.grids.time.earlier_times import MISREAD_TIMES
-from paleosweep.inputs.grids.time.times import as_years
-from support.runs import GRID, month_edges, monthly, planned_truth, reduced, run_of, save, yearly
+from support.runs import (
+    GRID,
+    as_years,
+    month_edges,
+    monthly,
+    planned_truth,
+    reduced,
+    run_of,
+    save,
+    yearly,
+)
 
 YEARS = np.arange(850, 880)
 BY_MONTH = np.repeat(YEARS, 12)

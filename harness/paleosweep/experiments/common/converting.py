@@ -5,7 +5,6 @@ import numpy as np
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.field_settings import Converted
 from paleosweep.experiments.common.like_units import Prior, size_of
 from paleosweep.inputs.units import conversion, is_known, is_temperature, same_units
 
@@ -17,10 +16,6 @@ LEAST_ABSOLUTE_KELVIN = 150.0
 # In degrees Celsius, from a glacial's cooling to a warm period's warming.
 _USUAL_ANOMALIES = (-15.0, 8.0)
 _LEAST_STALE_FACTOR = 50.0  # so that hectopascals labelled as pascals count
-
-
-def is_by_hand(settings: Converted) -> bool:
-    return (settings.scale, settings.offset) != UNCHANGED
 
 
 def conversion_to(

@@ -63,7 +63,7 @@ def read_members(settings: MemberSources, grid: Grid, key: str) -> MemberFields:
             values = 100 * ratio(values, base)
             units = "%"
     units = units_after(units, settings.scale, settings.offset, is_difference=run is not None)
-    if settings.units and (settings.scale, settings.offset) == (1, 0):
+    if settings.units and not settings.is_by_hand:
         _check_label(settings.units, units, run is not None, key)
     units = settings.units or units
     values = settings.scale * values + settings.offset

@@ -58,6 +58,11 @@ class Converted(Settings):
     scale: PositiveFloat = 1.0
     offset: float = 0.0
 
+    @property
+    def is_by_hand(self) -> bool:
+        """Whether the sweep converts the values itself."""
+        return (self.scale, self.offset) != (1, 0)
+
 
 def _checked_calendar(name: str) -> str:
     if (known := calendar_named(name)) is None:
@@ -103,7 +108,7 @@ class RunKeys(Settings):
 
 class GriddedSource(Converted, RunKeys):
     def options(self, key: str) -> RunOptions:
-        return replace(super().options(key), is_rescaled=(self.scale, self.offset) != (1, 0))
+        return replace(super().options(key), is_rescaled=self.is_by_hand)
 
     @model_validator(mode="after")
     def _check_has_files(self) -> Self:

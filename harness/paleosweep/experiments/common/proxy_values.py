@@ -13,7 +13,6 @@ from paleosweep.experiments.common.column_units import column_units, names_anoma
 from paleosweep.experiments.common.converting import (
     UNCHANGED,
     conversion_to,
-    is_by_hand,
     report_conversion,
     require_converted,
     total_period,
@@ -165,7 +164,7 @@ def _conversion(
     prior: Prior, read: Measurements, values: Array | None, settings: ProxyValues, key: str
 ) -> tuple[float, float]:
     """What is left to convert after the sweep's own `scale` and `offset`."""
-    units = settings.units or ("" if is_by_hand(settings) else read.units)
+    units = settings.units or ("" if settings.is_by_hand else read.units)
     if settings.units and not prior.units:
         message = "%s: the units of %s are unknown, and taken to be %s too"
         notes.remark(message, key, prior.key, units)
@@ -190,7 +189,7 @@ def _conversion(
         is_stated=bool(settings.units),
         are_anomalies=read.are_anomalies,
     )
-    if is_by_hand(settings):
+    if settings.is_by_hand:
         require_converted(found, units, prior, key)
     report_conversion(found, units, prior, key)
     return found

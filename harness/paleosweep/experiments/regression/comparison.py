@@ -19,7 +19,6 @@ from paleosweep.engine.protocol.experiment import (
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.column_units import column_units, names_anomalies
-from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.field_inputs import read_run
 from paleosweep.experiments.common.field_settings import Domain, GriddedSource
 from paleosweep.experiments.common.figures import first_replicate
@@ -166,7 +165,7 @@ class FieldComparison(Experiment):
             settings.units or units,
             key,
             is_stated=bool(settings.units),
-            is_by_hand=is_by_hand(settings),
+            is_by_hand=settings.is_by_hand,
             are_anomalies=names_anomalies(header),
         )
 

@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids.time.times import PRESENT
+from paleosweep.inputs.grids.time.times import PRESENT, names_thousands
 
 _PREFIX = r"\b(?:cal|14c|c14)?"
 _THOUSANDS = r"ka|kyrs?|ky|kyears?|kiloyears?|thousands?"
@@ -23,7 +23,6 @@ _BP = re.compile(rf"{_PREFIX}(?:{_THOUSANDS}|yrs?|years?|a|y)?(?:bp|b p)\b|\b(?:
 _CE = re.compile(r"\b(?:yrs?|years?)?(?:ce|ad)\b|\b(?:a d|(?<!b )c e|common era)\b")
 _BCE = re.compile(r"\b(?:bce?|b c)\b")
 _RADIOCARBON = re.compile(r"\b(?:14 ?c|c ?14|radiocarbon|uncal|rcybp)")
-_FORMER_THOUSANDS = re.compile(rf"(?<![a-z])({_THOUSANDS}|kabp)(?![a-z])")
 _NAMES = {1: "yr", 1000: "ka", 1_000_000: "Ma"}
 
 
@@ -106,6 +105,6 @@ def former_units(given: str | None, header: str, counts_ages: bool) -> AgeUnits:
     """How earlier releases read a column, given `age_units` and the kind of `data.time`."""
     if given:
         return stated_units(given).completed(YEARS_BP)
-    if _FORMER_THOUSANDS.search(header.lower()):
+    if names_thousands(header):
         return AgeUnits(1000, PRESENT, -1)
     return YEARS_BP if counts_ages else CALENDAR_YEARS

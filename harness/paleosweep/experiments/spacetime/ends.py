@@ -14,7 +14,6 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.converting import (
     UNCHANGED,
     conversion_to,
-    is_by_hand,
     report_conversion,
     require_converted,
 )
@@ -77,7 +76,7 @@ def in_units_of_first(
         is_stated=bool(settings[1].units),
         are_anomalies=any(end.reference_run and not end.offset for end in settings),
     )
-    if is_by_hand(settings[1]):
+    if settings[1].is_by_hand:
         require_converted(found, units[1], prior, key)
     report_conversion(found, units[1], prior, key)
     scale, offset = found
@@ -106,7 +105,7 @@ def prior_at(
 
 def _prior(expected: Array, spread: float, units: str, first: FirstMembers, leeway: float) -> Prior:
     is_stated = bool(first.units)
-    return Prior(expected, spread, units, "data.first", is_stated, is_by_hand(first), leeway)
+    return Prior(expected, spread, units, "data.first", is_stated, first.is_by_hand, leeway)
 
 
 def _require_like_sizes(first: Array, last: Array) -> None:

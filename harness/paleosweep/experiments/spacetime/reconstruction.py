@@ -13,7 +13,6 @@ from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, 
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.engine.protocol.slabs import slabs
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
@@ -82,9 +81,7 @@ class SpacetimeReconstruction(SpacetimeExperiment):
         prior = prior_at(samples, first, last, walk, units or last_units, data.first)
         values, errors = in_units_of(prior, read, data.proxies, "data.proxies", last.sd**2)
         samples = replace(samples, values=values, errors=errors)
-        units = (
-            prior.units or data.proxies.units or ("" if is_by_hand(data.proxies) else read.units)
-        )
+        units = prior.units or data.proxies.units or ("" if data.proxies.is_by_hand else read.units)
         units = field_units(units, "data.first", data.proxies.was_readable())
         return _Inputs(replace(stage, units=units), first, last, samples)
 

@@ -108,7 +108,7 @@ def _member_fields(settings: EnsembleSettings, grid: Grid, kept: Array, key: str
     if toy := settings.simulate:
         shape = {"mean": toy.mean, "gradient": toy.gradient, "spread": toy.spread}
         values = simulate_ensemble(grid, toy.members, stream(toy.seed, key), **shape)
-        units = settings.units or ("degC" if (settings.scale, settings.offset) == (1, 0) else "")
+        units = settings.units or ("" if settings.is_by_hand else "degC")
         names = [f"member-{k + 1}" for k in range(toy.members)]
         found = MemberFields(names, settings.scale * values + settings.offset, units)
     else:

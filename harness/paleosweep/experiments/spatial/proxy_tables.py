@@ -8,7 +8,6 @@ from paleocore.spatial.proxies import GaussianProxies
 from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
-from paleosweep.experiments.common.converting import is_by_hand
 from paleosweep.experiments.common.gridded_proxies import is_gridded, read_cells
 from paleosweep.experiments.common.like_units import Prior
 from paleosweep.experiments.common.proxy_values import (
@@ -58,7 +57,7 @@ def read_proxies(
             units,
             data_key(name, "ensemble"),
             is_stated=bool(variable.ensemble.units),
-            is_by_hand=is_by_hand(variable.ensemble) and not variable.ensemble.simulate,
+            is_by_hand=variable.ensemble.is_by_hand and not variable.ensemble.simulate,
         )
         frame["value"], frame["error"] = in_units_of(
             prior,

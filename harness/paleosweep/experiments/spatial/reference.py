@@ -12,7 +12,6 @@ from paleosweep.experiments.common.converting import (
     are_both_kelvin,
     are_stale,
     doubt_unconverted,
-    is_by_hand,
 )
 from paleosweep.experiments.common.like_units import REFUSED_FACTOR, Prior, size_of
 from paleosweep.experiments.spatial.data_settings import VariableData
@@ -32,7 +31,7 @@ def read_reference(settings: VariableData, members: MemberFields, grid: Grid, pr
         if file.field.ndim > 2:
             raise file.wrong_dimensions("give one field", list(map(str, file.field.dims[:-2])))
         field = given.scale * file.regridded(file.load(file.field), grid) + given.offset
-        units = "" if is_by_hand(given) else file.units
+        units = "" if given.is_by_hand else file.units
     if np.isnan(field).all():
         raise InputError(f"{key}: {given.source.name} has no values in the domain")
     shared = np.isfinite(field) & np.isfinite(members.values).all(axis=0)
@@ -46,7 +45,7 @@ def read_reference(settings: VariableData, members: MemberFields, grid: Grid, pr
         size_of(climate.std(axis=0)),
         members.units,
         f"{prefix}ensemble",
-        is_by_hand=is_by_hand(ensemble),
+        is_by_hand=ensemble.is_by_hand,
     )
     are_anomalies = ensemble.reference_run is not None and not ensemble.offset
     scale, offset = _conversion(field[shared], units, prior, are_anomalies, key)

@@ -19,7 +19,7 @@ from paleosweep.experiments.taxa.settings import Seasons, TaxaData
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.samples.joins import join_rows
 from paleosweep.inputs.tables.samples.labels import sample_ids, stored_labels
-from paleosweep.inputs.tables.taxa.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.taxa.assemblages import Assemblages, known_columns, read_assemblages
 from paleosweep.inputs.tables.taxa.names import match_names
 from paleosweep.inputs.tables.taxa.synonyms import read_synonyms
 
@@ -126,8 +126,7 @@ def read_fossils(data: TaxaData, calibration: Calibration, key: str) -> tuple[As
     others = [name for name in (settings.lat, settings.lon) if name]
     table = read_table(settings.source, holds_taxa=True, taxa=settings.taxa)
     synonyms = read_synonyms(data.synonyms, f"{key}.synonyms")
-    places = match_names(renamed(table.columns, synonyms), calibration.taxa)
-    known = [name for name, place in zip(table.columns, places, strict=True) if place >= 0]
+    known = known_columns(table, calibration.taxa, synonyms)
     fossils = read_assemblages(table, settings, others, f"{key}.fossils", known).renamed(synonyms)
     is_common = calibration.present.sum(axis=0) >= data.least_presences
     places = match_names(fossils.taxa, calibration.taxa)
@@ -138,6 +137,7 @@ def read_fossils(data: TaxaData, calibration: Calibration, key: str) -> tuple[As
             f"{key}.fossils: no taxon found in {fossils.table.name} is in the calibration set; "
             f"see {key}.synonyms"
         )
+    # This reports the taxa that are unknown, or too rare to have a response.
     fossils.places_among(calibration.only_taxa(is_common).taxa, calibration.taxa, f"{key}.synonyms")
     return fossils, present
 

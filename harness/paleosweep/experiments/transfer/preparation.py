@@ -12,7 +12,7 @@ from paleosweep import notes
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.transfer.data_settings import AssemblageTable, Preparation
 from paleosweep.inputs.tables.table import Table
-from paleosweep.inputs.tables.taxa.assemblages import Assemblages, read_assemblages, renamed
+from paleosweep.inputs.tables.taxa.assemblages import Assemblages, known_columns, read_assemblages
 from paleosweep.inputs.tables.taxa.names import listed, match_names, report_ubiquitous
 from paleosweep.inputs.tables.taxa.screening import ROUNDED_SHARE
 from paleosweep.inputs.tables.taxa.synonyms import read_synonyms
@@ -53,8 +53,7 @@ def read_amounts(
         found = read_assemblages(table, settings, others, key)
         _check_merges(table, [*found.taxa, *synonyms], prepare)
     else:
-        places = match_names(renamed(renamed(table.columns, synonyms), groups), calibration.taxa)
-        known = [name for name, place in zip(table.columns, places, strict=True) if place >= 0]
+        known = known_columns(table, calibration.taxa, synonyms, groups)
         found = read_assemblages(table, settings, others, key, known, calibration.not_taxa)
     kind = settings.amounts or _kind_of(found.amounts)
     sums = found.amounts.sum(axis=1)

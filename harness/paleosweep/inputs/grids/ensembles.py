@@ -11,12 +11,12 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleosweep import notes
 from paleosweep.errors import InputError, suggest
-from paleosweep.inputs.grids.gridded import Gridded
+from paleosweep.inputs.grids.gridded import TIME_NAMES, Gridded
 from paleosweep.inputs.grids.runs import RunOptions, open_run, timeline_of
 from paleosweep.inputs.grids.selection import is_seasonal, is_vertical
 from paleosweep.inputs.grids.time.reduction import checked_reduction, note_if_misread
 from paleosweep.inputs.grids.time.seasons import CHOICES, Season, season_of
-from paleosweep.inputs.grids.time.time_axis import TIME_NAMES, time_coordinate
+from paleosweep.inputs.grids.time.time_axis import time_coordinate
 from paleosweep.inputs.grids.time.yearly import LacksSeason, Period
 from paleosweep.inputs.grids.values.like_fields import conversion_between
 from paleosweep.settings.context import SourceFile, SplitRun

@@ -27,7 +27,7 @@ from paleosweep.settings.context import SourceFile
 
 logger = logging.getLogger(__name__)
 
-_TIME_NAMES = ("time", "t", "time_counter", "month", "months", "year", "years", "age")
+TIME_NAMES = ("time", "t", "time_counter", "month", "months", "year", "years", "age")
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Gridded:
     def time_dim(self) -> str | None:
         for dim in map(str, self.field.dims[:-2]):
             attrs = self.dataset[dim].attrs
-            if dim.lower() in _TIME_NAMES or attrs.get("axis") == "T":
+            if dim.lower() in TIME_NAMES or attrs.get("axis") == "T":
                 return dim
             if " since " in str(attrs.get("units", "")):
                 return dim

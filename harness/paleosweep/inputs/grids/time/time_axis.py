@@ -10,22 +10,21 @@ import xarray as xr
 from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.errors import InputError
-from paleosweep.inputs.grids.gridded import Gridded
+from paleosweep.inputs.grids.gridded import TIME_NAMES, Gridded
 from paleosweep.inputs.grids.time import times
 from paleosweep.inputs.grids.time.age_sign import sign_of_past
 from paleosweep.inputs.grids.time.time_bounds import bounds_of
 from paleosweep.inputs.grids.time.times import MONTH_NAMES
+from paleosweep.inputs.grids.values.missing import LEAST_FILL_VALUE
 
 Stamps = Literal["start", "middle", "end"]
 
-TIME_NAMES = ("time", "t", "time_counter", "month", "months", "year", "years", "age")
 NEAR_MONTH_START = 0.15  # months, by which a year's twelfths may miss the starts of its months
 MONTH_TOLERANCE = 0.25  # months, by which the steps of a monthly run may differ from one
 _MONTH_UNITS = re.compile(r"(calendar )?(months?|mon)( of( the)? year| number)?")
 _DESCRIPTIONS = ("long_name", "standard_name", "description", "comment")
 _OLD = 3000  # years; calendar years so far from zero are rare, and ages are not
 _YOUNG = 100  # years; ages end so near to zero, and calendar years seldom do
-_LARGEST_TIME = 1e19  # above it are fill values
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,7 @@ def read_axis(file: Gridded, axis: xr.DataArray, keys: TimeKeys) -> TimeAxis:
         return _climatology(numbers + 0.5, np.ones(len(numbers)), known, None)
     if not values.size or values.dtype.kind not in "iuf":
         raise InputError(f"{place} holds no numbers; save it with times as CF writes them")
-    if not (np.abs(values.astype(float)) < _LARGEST_TIME).all():
+    if not (np.abs(values.astype(float)) < LEAST_FILL_VALUE).all():
         raise InputError(f"{place} has missing times; remove them from the file")
     try:
         return _dated(file, axis, values, calendar, keys, place)

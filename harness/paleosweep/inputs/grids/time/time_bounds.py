@@ -9,10 +9,10 @@ from paleocore.arrays import Array
 from paleosweep import notes
 from paleosweep.inputs.grids.gridded import Gridded
 from paleosweep.inputs.grids.time.times import Dates, as_dates
+from paleosweep.inputs.grids.values.missing import LEAST_FILL_VALUE
 
 _USUAL_ENDINGS = ("_bnds", "_bounds", "_bound", "_bnd")
 _CLIMATOLOGY_NAMES = ("climatology_bnds", "climatology_bounds")
-_LARGEST_BOUND = 1e19  # above it are fill values
 _SLACK = 0.1  # months
 
 
@@ -51,7 +51,7 @@ def bounds_of(
     own = str(found.attrs.get("units", ""))
     # xarray may save bounds with another epoch than their axis has.
     their_units = own if " since " in own and " since " in units and not given else units
-    is_sound = (np.abs(pairs.astype(float)) < _LARGEST_BOUND).all()
+    is_sound = (np.abs(pairs.astype(float)) < LEAST_FILL_VALUE).all()
     if not is_sound or (their_units == units and not _in_step(pairs, values)):
         notes.remark("%s: %s does not fit the times, and is ignored", file.source.name, found.name)
         return None

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids.time.age_sign import sign_of_past
 
 PRESENT = 1950
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -83,21 +82,6 @@ def calendar_named(name: str) -> str | None:
     return next((cf for cf, spellings in CALENDARS.items() if letters in spellings.split()), None)
 
 
-def as_years(values: Array, units: str, calendar: str = "standard") -> Array:
-    """Times as calendar years, in the shape of `values`.
-
-    They may count from a date, as in `days since 1850-01-01`; be ages before present (BP) or before
-    another year; be dates written as numbers; or be years of the Common Era (CE) or before it.
-    Raises `ValueError` for units or a calendar that it does not know, and for ages of unclear sign.
-    """
-    sign = 1
-    if (ages := as_ages(values, units, calendar)) is not None:
-        sign = sign_of_past(*ages, in_thousands=names_thousands(units))
-        if not sign:
-            raise ValueError("it is not clear whether its ages count the past as negative")
-    return as_dates(values, units, calendar, sign).years
-
-
 def as_ages(values: Array, units: str, calendar: str) -> tuple[Array, int] | None:
     """Ages in years with the file's sign, and their epoch. None if the units are not of ages."""
     units = _normalised(units)
@@ -112,7 +96,12 @@ def as_ages(values: Array, units: str, calendar: str) -> tuple[Array, int] | Non
 
 
 def as_dates(values: Array, units: str, calendar: str, past: int = 1) -> Dates:
-    """As `as_years`, where `past` is the sign that ages in the past have."""
+    """Times in the shape of `values`. `past` is the sign that ages in the past have.
+
+    They may count from a date, as in `days since 1850-01-01`; be ages before present (BP) or before
+    another year; be dates written as numbers; or be years of the Common Era (CE) or before it.
+    Raises `ValueError` for units or a calendar that it does not know.
+    """
     values = values.astype(float)
     units = _normalised(units)
     size = _years_in(units, calendar)

@@ -24,7 +24,7 @@ from paleosweep.inputs.units import is_temperature
 from paleosweep.settings.context import SourceFile
 
 # Below netCDF's default fill value and the 1e20 of model archives, which files may fail to declare.
-_LEAST_FILL_VALUE = 1e19
+LEAST_FILL_VALUE = 1e19
 # Magnitudes in scientific notation: runs of nines or eights, large round numbers, integers' limits.
 _USUAL_CODE = re.compile(
     r"(9\.9+|8\.88+)0*e.*|[19]\.0+e\+(0[6-9]|1\d)|(3\.276[678]0|6\.55350)e\+04|2\.14748e\+09"
@@ -99,7 +99,7 @@ class MissingValues:
             values = part.to_numpy().astype(float)
         except (OSError, RuntimeError, ValueError, TypeError) as error:
             raise InputError(f"{self._file} is damaged: {error}") from None
-        values[np.abs(values) >= _LEAST_FILL_VALUE] = np.nan
+        values[np.abs(values) >= LEAST_FILL_VALUE] = np.nan
         if (packing := self._packing).is_sign_misread:
             values[packing.stored(values) < 0] += packing.scale * 256**packing.dtype.itemsize
         return values

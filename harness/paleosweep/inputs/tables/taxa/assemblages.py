@@ -38,11 +38,10 @@ class Assemblages:
         """Taxa that come to share a name are summed."""
         if not new_names:
             return self
-        labels = np.array(renamed(self.taxa, new_names))
         old_names = list(new_names)
-        if self.amounts[
-            :, respelled(self.taxa, old_names, match_names(self.taxa, old_names))
-        ].any():
+        places = match_names(self.taxa, old_names)
+        labels = np.array(_renamed(self.taxa, new_names, places))
+        if self.amounts[:, respelled(self.taxa, old_names, places)].any():
             notes.corrected(MISSPELLED)
         taxa = list(dict.fromkeys(labels.tolist()))
         return replace(self, taxa=taxa, amounts=self.amounts @ (labels[:, None] == taxa))
@@ -63,9 +62,17 @@ class Assemblages:
         return targets
 
 
-def renamed(names: Sequence[str], new_names: Mapping[str, str]) -> list[str]:
-    """Each name's new one, if it is listed in any spelling, and else itself."""
-    places = match_names(names, list(new_names))
+def known_columns(table: Table, taxa: Sequence[str], *renamings: Mapping[str, str]) -> list[str]:
+    """Those that are among the `taxa`, once renamed by each of the `renamings` in turn."""
+    names = table.columns
+    for new_names in renamings:
+        names = _renamed(names, new_names, match_names(names, list(new_names)))
+    places = match_names(names, taxa)
+    return [column for column, place in zip(table.columns, places, strict=True) if place >= 0]
+
+
+def _renamed(names: Sequence[str], new_names: Mapping[str, str], places: Array) -> list[str]:
+    """`places` are those of the `names` among the keys of `new_names`, or -1 to keep a name."""
     targets = list(new_names.values())
     return [name if k < 0 else targets[k] for name, k in zip(names, places, strict=True)]
 
@@ -101,13 +108,14 @@ def read_assemblages(
         # Where zeros are written too, an empty cell may mean that the taxon was not looked for.
         say = notes.warn if (amounts == 0).any() else notes.remark
         say("%s: %d empty amounts are taken as zero", table.name, empty)
-    _refuse_row_of_totals(table, np.nan_to_num(amounts))
-    sums = np.nansum(amounts, axis=1)
+    amounts = np.nan_to_num(amounts)
+    _refuse_row_of_totals(table, amounts)
+    sums = amounts.sum(axis=1)
     logger.debug(
         "%s: %d samples, with sums from %g to %g, of %d taxa: %s",
         *(table.name, len(sums), sums.min(), sums.max(), len(names), ", ".join(names)),
     )
-    return Assemblages(table, names, np.nan_to_num(amounts), not_taxa=not_taxa)
+    return Assemblages(table, names, amounts, not_taxa=not_taxa)
 
 
 def _refuse_row_of_totals(table: Table, amounts: Array) -> None:
