@@ -10,7 +10,7 @@ from paleosweep.api.reporting import log_figures, save_own_figures
 from paleosweep.api.results import Results
 from paleosweep.engine.driver import Launch, drive
 from paleosweep.engine.planning.plan import Plan, make_plan
-from paleosweep.experiments.registry import find_experiment, local_modules
+from paleosweep.experiments.registry import _import_from, find_experiment, local_modules
 from paleosweep.settings.sweep import Sweep, load_sweep
 from paleosweep.store.exports import export_outputs
 from paleosweep.store.plans import StoredPlan
@@ -68,6 +68,7 @@ def default_out(sweep: Sweep) -> Path:
 def plan_sweep(sweep: Sweep, code_folder: Path | None = None) -> Plan:
     """Check a sweep and read its inputs. A user's module lies beside it, or in `code_folder`."""
     folder = code_folder or sweep.folder
+    _import_from(folder)
     return make_plan(sweep, partial(find_experiment, folder=folder))
 
 

@@ -8,11 +8,21 @@ those of the chosen entry enter trial ids.
 import importlib
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
-from pydantic import create_model, model_validator
+from pydantic import (
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
 
+from paleosweep.errors import InputError
+from paleosweep.project.references import TARGET_PATTERN, Target
 from paleosweep.settings.base import Settings, SettingsType, validate
+
+_IMPORTED = "module:name"
 
 
 class RegistryEntry(Settings):
@@ -33,12 +43,15 @@ class Choice(Settings, Generic[Chosen]):
 
     def entry(self) -> Chosen:
         """The chosen entry, with its own keys as this section has them."""
-        return entry_from(self, self.entries[getattr(self, self.choosing_key)])
+        return entry_from(self, self._chosen_kind())
 
     def inapplicable(self) -> set[str]:
-        chosen = self.entries[getattr(self, self.choosing_key)]
         every_key = {key for kind in self.entries.values() for key in kind.model_fields}
-        return every_key - set(chosen.model_fields)
+        return every_key - {self.choosing_key, *self._chosen_kind().model_fields}
+
+    def _chosen_kind(self) -> Any:
+        name = getattr(self, self.choosing_key)
+        return self.entries[_IMPORTED if isinstance(name, Target) else name]
 
     @model_validator(mode="after")
     def _check_entry(self) -> Self:
@@ -47,24 +60,43 @@ class Choice(Settings, Generic[Chosen]):
 
 
 def chosen_by(
-    key: str, entries: Mapping[str, type[RegistryEntry]]
+    key: str,
+    entries: Mapping[str, type[RegistryEntry]],
+    imported: type[RegistryEntry] | None = None,
 ) -> Callable[[type[SettingsType]], type[SettingsType]]:
-    """A decorator that gives a `Choice` its entries' keys, and their names as values of `key`."""
+    """A decorator that gives a `Choice` its entries' keys, and their names as values of `key`.
+
+    With `imported`, `key` may also be `module:name`. That chooses this entry, which has `key` too.
+    """
+    every_entry = {**entries, _IMPORTED: imported} if imported else entries
 
     def complete(section: type[SettingsType]) -> type[SettingsType]:
-        names: Any = Literal[tuple(entries)]
+        names: Any = _name_or_target(list(entries)) if imported else Literal[tuple(entries)]
         fields: dict[str, Any] = {key: (names, copy(section.model_fields[key]))}
         completed: Any = create_model(
             section.__name__,
             __base__=section,
             __doc__=section.__doc__,
             __module__=section.__module__,
-            **fields | entry_fields(entries, section),
+            **fields | entry_fields(every_entry, section, shared=key),
         )
-        completed.choosing_key, completed.entries = key, entries
+        completed.choosing_key, completed.entries = key, every_entry
         return completed
 
     return complete
+
+
+def _name_or_target(names: list[str]) -> Any:
+    def check(given: Any, _: ValidatorFunctionWrapHandler) -> str:
+        if isinstance(given, str) and ":" in given:
+            return given if isinstance(given, Target) else Target.checked(given)
+        if given not in names:
+            listed = ", ".join(map(repr, names))
+            raise InputError(f"{given!r:.60} is not known; choose {listed} or your own module:name")
+        return given
+
+    known: Any = Literal[tuple(names)]
+    return Annotated[known | Annotated[str, Field(pattern=TARGET_PATTERN)], WrapValidator(check)]
 
 
 def entry_from(section: Settings, kind: type[SettingsType]) -> SettingsType:
@@ -72,15 +104,20 @@ def entry_from(section: Settings, kind: type[SettingsType]) -> SettingsType:
     return validate(kind, {key: getattr(section, key) for key in kind.model_fields})
 
 
-def entry_fields(entries: Mapping[str, type[Settings]], section: type[Settings]) -> dict[str, Any]:
+def entry_fields(
+    entries: Mapping[str, type[Settings]], section: type[Settings], shared: str = ""
+) -> dict[str, Any]:
     """The keys of all entries, as `pydantic.create_model` takes them to add them to `section`.
 
     A key has one type and one default in a section, so entries share it only by inheritance.
+    The key `shared` is the section's own, and an entry may read it.
     """
     fields: dict[str, Any] = {}
     owners = dict.fromkeys(section.model_fields, section)
     for name, entry in entries.items():
         for key, field in entry.model_fields.items():
+            if key == shared:
+                continue
             owner = next(kind for kind in entry.__mro__ if key in kind.__annotations__)
             if owners.setdefault(key, owner) is not owner:
                 raise TypeError(

@@ -1,0 +1,42 @@
+"""Settings that name the user's code. The planner finds them, and puts that code into trial ids."""
+
+import importlib
+import re
+from functools import reduce
+from typing import Any, Self
+
+from pydantic_core import core_schema
+
+from paleosweep.errors import InputError
+
+TARGET_PATTERN = r"^[^\W\d][\w.-]*:[^\W\d][\w.]*$"
+
+
+class Target(str):
+    """A setting of the form `module:name`. It is imported as the sweep is checked."""
+
+    __slots__ = ()
+
+    def load(self) -> Any:
+        """The object, on the driver or on a worker. Raises `InputError`."""
+        module, _, name = self.partition(":")
+        try:
+            importlib.invalidate_caches()
+            return reduce(getattr, name.split("."), importlib.import_module(module))
+        except Exception as error:  # a user's module may raise anything
+            problem = f"{type(error).__name__}: {error}".splitlines()[0]
+            raise InputError(f"{self} cannot be imported ({problem})") from None
+
+    @classmethod
+    def checked(cls, text: str) -> Self:
+        if not re.match(TARGET_PATTERN, text):
+            raise InputError(f"{text!r:.60} should be module:name, as in my_method:reconstruct")
+        (target := cls(text)).load()
+        return target
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_wrap_validator_function(
+            lambda given, as_text: given if isinstance(given, cls) else cls.checked(as_text(given)),
+            core_schema.str_schema(),
+        )
