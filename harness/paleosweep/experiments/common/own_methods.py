@@ -74,7 +74,7 @@ def returned_array(value: Any, shapes: Sequence[Shape], name: str) -> Array:
     if value is None:
         raise MethodError(f"{name} returned nothing; return an array of the shape {wanted}")
     try:
-        given = np.ma.asarray(value)
+        given: Any = np.ma.asarray(value)
         if given.dtype.kind not in "biuf":
             raise TypeError
     except (TypeError, ValueError):
