@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     )
     from paleosweep.engine.protocol.slabs import slabs
     from paleosweep.errors import InputError, SweepStopped
+    from paleosweep.experiments.spacetime.problem import SpacetimeProblem
+    from paleosweep.experiments.spatial.problem import FieldProblem
     from paleosweep.inputs.sources import Source
     from paleosweep.report.drawing import panels, picture
     from paleosweep.report.maps import map_panels
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Experiment",
+    "FieldProblem",
     "FinishedTrial",
     "Headline",
     "InputError",
@@ -41,6 +44,7 @@ __all__ = [
     "Settings",
     "SharedStep",
     "Source",
+    "SpacetimeProblem",
     "SweepResults",
     "SweepStopped",
     "Trial",
@@ -63,6 +67,8 @@ _HOMES = {
     "engine.protocol.slabs": ("slabs",),
     "engine.protocol.presentation": ("Headline", "Picture", "PointResults", "SweepResults"),
     "errors": ("InputError", "SweepStopped"),
+    "experiments.spacetime.problem": ("SpacetimeProblem",),
+    "experiments.spatial.problem": ("FieldProblem",),
     "inputs.sources": ("Source",),
     "report.drawing": ("panels", "picture"),
     "report.maps": ("map_panels",),
