@@ -7,6 +7,7 @@ from pathlib import Path
 
 from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.errors import InputError, suggest
+from paleosweep.experiments.own.building import experiment_from
 
 ENTRY_POINT_GROUP = "paleosweep.experiments"
 
@@ -55,8 +56,12 @@ def find_experiment(name: str, folder: Path) -> type[Experiment]:
     except Exception as error:  # a user's module may raise anything
         problem = f"{type(error).__name__}: {error}".splitlines()[0]
         raise InputError(f"experiment: {target} cannot be imported ({problem})") from None
+    if callable(found) and not isinstance(found, type):
+        return experiment_from(found, target)
     if not (isinstance(found, type) and issubclass(found, Experiment)):
-        raise InputError(f"experiment: {target} should be a subclass of paleosweep.Experiment")
+        raise InputError(
+            f"experiment: {target} should be a subclass of paleosweep.Experiment, or a function"
+        )
     return found
 
 
