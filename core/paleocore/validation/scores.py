@@ -47,6 +47,18 @@ def score_draws(draws: Array, truth: Array) -> dict[str, Array]:
     return scores
 
 
+def score_draws_or_point(draws: Array, truth: Array) -> dict[str, Array]:
+    """As `score_draws`, but a single draw (1, ...) is a point estimate.
+
+    Its CRPS is the absolute error, since X = X'. It states no interval, so it has no widths and no
+    coverages.
+    """
+    if len(draws) > 1:
+        return score_draws(draws, truth)
+    bias = draws[0] - truth
+    return {"bias": bias, "absolute_error": np.abs(bias), "crps": np.abs(bias)}
+
+
 def score_prediction(prediction: Prediction, truth: Array) -> dict[str, Array]:
     """Score a transfer function's `prediction` against the `truth` (sample,), sample by sample.
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
 from pydantic import (
     Field,
+    GetPydanticSchema,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     create_model,
@@ -86,6 +87,11 @@ def chosen_by(
     return complete
 
 
+def names_or_target(*names: str) -> GetPydanticSchema:
+    """For `Annotated[str, ...]`: one of these names, or the user's own `module:name`."""
+    return GetPydanticSchema(lambda _, handler: handler.generate_schema(_name_or_target([*names])))
+
+
 def _name_or_target(names: list[str]) -> Any:
     def check(given: Any, _: ValidatorFunctionWrapHandler) -> str:
         if isinstance(given, str) and ":" in given:
@@ -139,7 +145,8 @@ def raised_revisions(value: Any) -> dict[str, int]:
     """
     found = {}
     parts: Iterable[Any] = ()
-    if isinstance(value, Choice) and (revision := value.entry().revision):
+    is_chosen = isinstance(value, Choice) and value.choosing_key not in value.inapplicable()
+    if is_chosen and (revision := value.entry().revision):
         found[getattr(value, value.choosing_key)] = revision
     if isinstance(value, Settings):
         unused = value.inapplicable()

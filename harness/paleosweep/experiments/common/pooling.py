@@ -7,11 +7,22 @@ import numpy as np
 import xarray as xr
 
 from paleosweep.engine.protocol.experiment import FinishedTrial
+from paleosweep.experiments.common.own_methods import MethodError
 
 
 def is_rmse(name: str) -> bool:
     """Whether a score or an output of the field experiments pools as a root mean square."""
     return "rmse" in name
+
+
+def require_like_spread(trials: Sequence[FinishedTrial]) -> None:
+    """Cover that is pooled over only the trials which have any would pass for the method's."""
+    has_spread = [any(name.startswith("width_") for name in trial.scores) for trial in trials]
+    if any(has_spread) and not all(has_spread):
+        raise MethodError(
+            f"the method gave draws in {sum(has_spread)} of {len(trials)} trials, and one field in "
+            "the others; give draws in all or in none"
+        )
 
 
 def stack_replicates(

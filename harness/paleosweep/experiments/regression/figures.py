@@ -1,6 +1,7 @@
 """The figures of regression reconstructions and of the field test."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -39,9 +40,10 @@ def p_values_by_region(outputs: xr.Dataset) -> Picture:
     means = outputs.p_value.mean(outputs.p_value.dims[-1])
     figure, (ax,) = panels(1, 1, 0.8 + 0.2 * means.pair.size, 4 + 0.4 * min(means.region.size, 12))
     figure.colorbar(ax.imshow(means, vmin=0, vmax=1, aspect="auto"), label="mean p-value")
-    ax.set_yticks(
-        range(means.pair.size), [pair.replace("_", " and ") for pair in means.pair.values]
-    )
+    pairs = [pair.split("_") for pair in means.pair.values]
+    if "name" in outputs.coords:  # the names of methods may hold underscores themselves
+        pairs = list(combinations(outputs.name.values, 2))
+    ax.set_yticks(range(means.pair.size), [" and ".join(pair) for pair in pairs])
     ax.set_xticks(range(means.region.size), means.region.values)
     ax.set_xlabel("region")
     return picture(figure, "The field test", "Over all years. Dark pairs differ.")

@@ -34,6 +34,7 @@ from paleosweep.experiments.common.field_inputs import (
     sample_counts,
 )
 from paleosweep.experiments.common.masks import read_mask
+from paleosweep.experiments.common.own_fields import Estimate, OwnMethod
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
 from paleosweep.experiments.regression.figures import (
     efficiency_maps,
@@ -41,6 +42,11 @@ from paleosweep.experiments.regression.figures import (
     p_values_by_region,
 )
 from paleosweep.experiments.regression.methods import METHODS, RegressionMethod
+from paleosweep.experiments.regression.own_method import (
+    chosen_scores,
+    regression_task,
+    spread_scores,
+)
 from paleosweep.experiments.regression.pseudoproxy_settings import AnnualPseudoproxies, RunData
 from paleosweep.experiments.regression.regional_comparison import (
     RegionalTest,
@@ -101,8 +107,11 @@ class RegressionPseudoproxy(Experiment):
             and self.verification[0] <= self.calibration[1]
         ):
             raise ValueError("verification overlaps calibration; separate them")
-        if len(set(self._names())) < len(self.methods):
-            raise ValueError("methods: two have the same name; give one a name of its own")
+        names = self._names()
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise ValueError(
+                f"methods: two have the same name, '{twice[0]}'; give one a name of its own"
+            )
         check_size(self._span(), self.data.domain)
         return self
 
@@ -180,16 +189,18 @@ class RegressionPseudoproxy(Experiment):
         errors = {}
         converged = True
         for name, method in zip(self._names(), self.methods, strict=True):
-            found = method.entry().built().reconstruct(problem)
-            field = found.field[tested]
+            found = self._estimate(method, problem, trial)
+            field = found.draws[:, tested].mean(axis=0)
             converged = converged and found.converged
             maps.append(skill(field, truth, usual))
             curves.append(field @ hemisphere)
             errors[name] = run.series(field - truth)
-            own: dict[str, Any] = area_weighted(maps[-1], problem.areas) | found.chosen
+            means = area_weighted(maps[-1], problem.areas)
             whole = skill(curves[-1], truth @ hemisphere, usual @ hemisphere)
-            own |= {f"hemispheric_{score}": value for score, value in whole.items()}
-            own |= self.test.autocorrelated(errors[name]) if self.test else {}
+            others: dict[str, Any] = {f"hemispheric_{key}": value for key, value in whole.items()}
+            others |= self.test.autocorrelated(errors[name]) if self.test else {}
+            others |= spread_scores(found.draws[:, tested], truth, problem.areas)
+            own = {**means, **chosen_scores(found, name, [*means, *others]), **others}
             scores |= {f"{score}.{name}": value for score, value in own.items()}
         variables: dict[str, Any] = {
             score: (("name", "lat", "lon"), run.as_maps(np.array([own[score] for own in maps])))
@@ -217,7 +228,8 @@ class RegressionPseudoproxy(Experiment):
 
     @classmethod
     def report_headline(cls) -> Headline:
-        return Headline(("rmse", "bias", "correlation", "ce", "hemispheric_rmse"))
+        # Only a method that gives draws has a CRPS, and ranking by it would drop the others.
+        return Headline(("rmse", "bias", "correlation", "ce", "hemispheric_rmse"), losses=("rmse",))
 
     @classmethod
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
@@ -226,8 +238,20 @@ class RegressionPseudoproxy(Experiment):
             yield p_values_by_region(point.outputs)
         yield from efficiency_maps(point.outputs)
 
+    def _estimate(
+        self, method: RegressionMethod, problem: RegressionProblem, trial: Trial
+    ) -> Estimate:
+        entry = method.entry()
+        if not isinstance(entry, OwnMethod):
+            found = entry.built().reconstruct(problem)
+            return Estimate(found.field[None], found.chosen, found.converged)
+        places = trial.inputs.series(problem.field)
+        task = regression_task(problem, year_numbers(self._span()), places.lat, places.lon)
+        # The stream starts anew for each method, so the others and their order do not matter.
+        return entry.estimate(task, trial.rng("own method"))
+
     def _names(self) -> list[str]:
-        return [method.name or method.method for method in self.methods]
+        return [method.label for method in self.methods]
 
     def _span(self) -> tuple[int, int]:
         return min(self.calibration + self.verification), max(self.calibration + self.verification)

@@ -19,6 +19,7 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import grid_coords
 from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.spacetime.labels import squared
+from paleosweep.experiments.spacetime.own_method import spacetime_task
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Model
 from paleosweep.store.plans import Case
 
@@ -41,7 +42,10 @@ class Stage:
 
 
 class SpacetimeExperiment(Experiment):
-    """The random walk of Weitzel (2020, chapter 4), fitted to a subclass's `problem`."""
+    """The random walk of Weitzel (2020, chapter 4), fitted to a subclass's `problem`.
+
+    A method of the user's own has no chains, and is called as its trial is scored.
+    """
 
     pool_revision: ClassVar[int] = 1
 
@@ -69,6 +73,8 @@ class SpacetimeExperiment(Experiment):
         return grid_coords(stage.grid) | self.data.time.coords()
 
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
+        if self.model.is_own:
+            return {}
         problem = self.problem(trial)
         choice = self.model.sampler
         if choice == "collapsed" or (choice == "auto" and is_collapsing_cheaper(problem)):
@@ -82,7 +88,19 @@ class SpacetimeExperiment(Experiment):
             return CollapsedWalkSampler(problem, trial.shared["surrogate"], trial.warmup, view)
         return TimeStepGibbs(problem, view)
 
-    def layout(self, inputs: Any, case: Case) -> Layout:
+    def own_posterior(self, trial: Trial) -> Draws:
+        """The user's method's `climate` and `area_mean` as one chain. A field is a single draw."""
+        stage = trial.inputs.stage
+        present = stage.view.present
+        task = spacetime_task(self.problem(trial), self.data.time.centres(), stage.grid, present)
+        draws = self.model.own_method().estimate(task, trial.rng("own method")).draws
+        climate = draws.reshape(1, -1, *present.shape)
+        climate[..., ~present] = np.nan
+        return {"climate": climate, "area_mean": stage.view.area_mean(climate)}
+
+    def layout(self, inputs: Any, case: Case) -> Layout | None:
+        if self.model.is_own:
+            return None
         stage = inputs.stage
         coords = self.coords(inputs.stage)
         slab = min(max(1, _SLAB_VALUES // stage.grid.size), len(stage.view.present))
@@ -117,14 +135,17 @@ def walk_parameters(units: str) -> dict[str, Variable]:
 
 
 def with_interval(name: str, draws: Array) -> dict[str, Array]:
-    """The mean and the central 90% interval of draws (chain, draw, ...)."""
+    """The mean and the central 90% interval of draws (chain, draw, ...). One draw has none."""
+    if draws.shape[:2] == (1, 1):
+        return {name: draws[0, 0]}
     lower, upper = np.quantile(draws, (0.05, 0.95), axis=(0, 1))
     return {name: draws.mean(axis=(0, 1)), f"{name}_lower_90": lower, f"{name}_upper_90": upper}
 
 
 def parameter_scores(posterior: Draws) -> dict[str, float]:
     """Posterior means, over all steps where there are several."""
-    scores = {name: float(posterior[name].mean()) for name in ("sigma", "range", "anisotropy")}
+    names = [name for name in ("sigma", "range", "anisotropy") if name in posterior]
+    scores = {name: float(posterior[name].mean()) for name in names}
     for name, labels in (("shift", ("south", "north")), ("end_bias", ("first", "last"))):
         if name in posterior:
             means = posterior[name].reshape(-1, 2).mean(axis=0)
@@ -134,9 +155,11 @@ def parameter_scores(posterior: Draws) -> dict[str, float]:
 
 def curves(posterior: Draws) -> dict[str, Any]:
     """The area mean and the walk's steps with their intervals, as xarray takes them."""
-    series = {"sigma": ("step", posterior["sigma"])}
-    for k, edge in enumerate(("south", "north")):
-        series[f"shift_{edge}"] = "step", posterior["shift"][..., k]
+    series = {}
+    if "sigma" in posterior:
+        series["sigma"] = "step", posterior["sigma"]
+        for k, edge in enumerate(("south", "north")):
+            series[f"shift_{edge}"] = "step", posterior["shift"][..., k]
     if "area_mean" in posterior:
         series["area_mean"] = "time", posterior["area_mean"]
     return {

@@ -21,7 +21,10 @@ def through_time(outputs: xr.Dataset) -> Picture:
     figure, axes = panels(len(names), 2, 2.4)
     for ax, name in zip(axes, names, strict=True):
         time = outputs[outputs[name].dims[0]]
-        band(ax, time, *(outputs[name + end] for end in ("", "_lower_90", "_upper_90")))
+        if f"{name}_lower_90" in outputs:
+            band(ax, time, *(outputs[name + end] for end in ("", "_lower_90", "_upper_90")))
+        else:
+            ax.plot(time, outputs[name], color=COLOURS[0])
         for prefix, label in (("true_", "truth"), ("known_", "fitted to the known field")):
             if prefix + name in outputs:
                 ax.plot(time, outputs[prefix + name], color=COLOURS[1], label=label)
@@ -32,9 +35,8 @@ def through_time(outputs: xr.Dataset) -> Picture:
         )
         ax.set_xlim(float(time[0]), float(time[-1]))
         ax.locator_params(axis="x", nbins=6)
-    return picture(
-        figure, "Through time", "Posterior means with 90% bands, averaged over replicates."
-    )
+    shown = "Posterior means with 90% bands" if f"{names[0]}_lower_90" in outputs else "Estimates"
+    return picture(figure, "Through time", f"{shown}, averaged over replicates.")
 
 
 def change_maps(outputs: xr.Dataset) -> Iterator[Picture]:

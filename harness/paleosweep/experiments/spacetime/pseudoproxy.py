@@ -13,7 +13,7 @@ from paleocore.mcmc.kernel import sample
 from paleocore.simulate.deglaciation import growing_network, normal_time_probabilities
 from paleocore.spacetime.evolution import KnownField
 from paleocore.spacetime.model import End, Problem, Samples, Walk
-from paleocore.validation.scores import score_draws, score_interval, summarise
+from paleocore.validation.scores import score_draws_or_point, score_interval, summarise
 from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
@@ -30,7 +30,7 @@ from paleosweep.experiments.common.field_inputs import read_site_cells, sample_c
 from paleosweep.experiments.common.field_settings import SiteTable
 from paleosweep.experiments.common.figures import score_maps
 from paleosweep.experiments.common.like_units import REFUSED_FACTOR
-from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
+from paleosweep.experiments.common.pooling import is_rmse, mean_outputs, require_like_spread
 from paleosweep.experiments.spacetime.base import (
     SpacetimeExperiment,
     Stage,
@@ -115,7 +115,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def cases(self, inputs: _Inputs) -> list[Case]:
         settings, present = self.pseudoproxies, inputs.stage.view.present
-        if self.model.ages and not settings.age_error:
+        if self.model.infers_ages and not settings.age_error:
             raise InputError("model.ages: the ages are exact; set pseudoproxies.age_error")
         spread = float(inputs.truth.std())
         is_meant = self.data.truth.units or self.data.truth.stand_in
@@ -143,6 +143,8 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         return Problem(walk, first, last, self._samples(trial, walk), self.model.bias)
 
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
+        if self.model.is_own:
+            return {}
         walk = self.walk()
         known = replace(walk, padding=0), trial.inputs.truth[:, walk.lattice.inner]
         step = SharedStep(known_field_fit, known, name="known field")
@@ -150,14 +152,16 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         stage = trial.inputs.stage
-        known = trial.shared["known"]
+        if self.model.is_own:
+            posterior = self.own_posterior(trial)
+        known = trial.shared.get("known", {})
         present = stage.view.present
         truth = trial.inputs.truth[:, self.walk().lattice.inner].reshape(present.shape)
         each: dict[str, Array] = {}
         for times, draws in slabs(posterior["climate"]):
             own = present[times]
             kept = draws.reshape(-1, *own.shape)[:, own]
-            for name, values in score_draws(kept, truth[times][own]).items():
+            for name, values in score_draws_or_point(kept, truth[times][own]).items():
                 each.setdefault(name, np.zeros(present.shape))[times][own] = values
         true_mean = stage.view.area_mean(truth)
         scores = summarise({name: values[present] for name, values in each.items()})
@@ -173,6 +177,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         return Result(scores, labelled(dataset, stage.units))
 
     def pool(self, inputs: _Inputs, trials: Sequence[FinishedTrial]) -> Result:
+        require_like_spread(trials)
         outputs = labelled(mean_outputs(trials), inputs.stage.units)
         return Result(pool_trials(trials, is_rmse), outputs)
 
@@ -211,9 +216,9 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         spreads = np.full(len(cells), settings.age_error / self.data.time.step)
         rng = trial.rng("ages")
         places = rng.normal(times + rng.uniform(-0.5, 0.5, len(cells)), spreads)
-        time_probabilities = (
-            normal_time_probabilities(places, spreads, walk.times) if self.model.ages else None
-        )
+        time_probabilities = None
+        if self.model.takes_age_errors:
+            time_probabilities = normal_time_probabilities(places, spreads, walk.times)
         nearest = np.clip(places.round().astype(int), 0, walk.times - 1)
         return Samples(cells, nearest, values, errors, time_probabilities)
 
@@ -232,11 +237,10 @@ def _marginal_scores(each: dict[str, Array], present: Array) -> dict[str, Any]:
 
 def _curve_scores(draws: Array, truth: Array) -> dict[str, Any]:
     """The abrupt warming is that of the step in which the true area mean rises most."""
-    mean, lower, upper = with_interval("", draws - truth).values()
-    scores = {
-        "area_mean_rmse": np.sqrt(np.mean(mean**2)),
-        "area_mean_coverage_90": score_interval(90, lower, upper)["coverage_90"].mean(),
-    }
+    mean, *ends = with_interval("", draws - truth).values()
+    scores = {"area_mean_rmse": np.sqrt(np.mean(mean**2))}
+    if ends:
+        scores["area_mean_coverage_90"] = score_interval(90, *ends)["coverage_90"].mean()
     step = int(np.diff(truth).argmax())
     for name, (start, end) in {"abrupt_warming": (step, step + 1), "warming": (0, -1)}.items():
         scores |= with_interval(name, draws[..., end] - draws[..., start])

@@ -15,7 +15,7 @@ from paleosweep.engine.protocol.slabs import slabs
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
-from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
+from paleosweep.experiments.common.pooling import is_rmse, require_like_spread, stack_replicates
 from paleosweep.experiments.common.proxy_values import in_units_of
 from paleosweep.experiments.spacetime.base import (
     SpacetimeExperiment,
@@ -86,23 +86,27 @@ class SpacetimeReconstruction(SpacetimeExperiment):
         return _Inputs(replace(stage, units=units), first, last, samples)
 
     def cases(self, inputs: _Inputs) -> list[Case]:
-        if self.model.ages and inputs.samples.time_probabilities is None:
+        if self.model.infers_ages and inputs.samples.time_probabilities is None:
             raise InputError("model.ages: give data.proxies.age_error or age_ensemble")
         return [{}]
 
     def problem(self, trial: Trial) -> Problem:
         inputs = trial.inputs
-        samples = (
-            inputs.samples if self.model.ages else replace(inputs.samples, time_probabilities=None)
-        )
+        samples = inputs.samples
+        if not self.model.takes_age_errors:
+            samples = replace(samples, time_probabilities=None)
         return Problem(self.walk(), inputs.first, inputs.last, samples, self.model.bias)
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         parts = defaultdict(list)
         stage = trial.inputs.stage
+        if self.model.is_own:
+            posterior = self.own_posterior(trial)
         for _, draws in slabs(posterior["climate"]):
             draws = draws.astype(float)
-            figures = with_interval("mean", draws) | {"sd": draws.std(axis=(0, 1), ddof=1)}
+            figures = with_interval("mean", draws)
+            if "mean_lower_90" in figures:
+                figures["sd"] = draws.std(axis=(0, 1), ddof=1)
             for name, values in figures.items():
                 parts[name].append(values)
         outputs = curves(posterior) | {
@@ -117,11 +121,13 @@ class SpacetimeReconstruction(SpacetimeExperiment):
         dataset = xr.Dataset(outputs, self.coords(stage), {"Conventions": "CF-1.8"})
         means = posterior["area_mean"]
         scores: dict[str, Any] = with_interval("warming", means[..., -1] - means[..., 0])
-        scores["width_90"] = (dataset.upper_90 - dataset.lower_90).mean()
+        if "lower_90" in dataset:
+            scores["width_90"] = (dataset.upper_90 - dataset.lower_90).mean()
         dataset = labelled(dataset.drop_dims(["edge", "end"]), stage.units)
         return Result(scores | parameter_scores(posterior), dataset)
 
     def pool(self, inputs: _Inputs, trials: Sequence[FinishedTrial]) -> Result:
+        require_like_spread(trials)
         outputs = labelled(stack_replicates(trials), inputs.stage.units)
         return Result(pool_trials(trials, is_rmse), outputs)
 

@@ -1,6 +1,6 @@
 """The sections that the space-time experiments share."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
@@ -10,9 +10,11 @@ from paleocore.geostat.matern import PADDING
 from paleocore.spacetime.model import End
 from paleosweep.experiments.common.field_settings import Domain, GriddedSource, Name
 from paleosweep.experiments.common.masks import Mask
+from paleosweep.experiments.common.model_section import ModelSection
 from paleosweep.inputs.grids.time.times import PRESENT
 from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
+from paleosweep.settings.choices import names_or_target
 
 MOST_TIMES = 2000
 MOST_VALUES = 5_000_000
@@ -122,9 +124,20 @@ class WalkModel(Settings):
     """The prior mean of the innovations' range, in cells."""
 
 
-class Model(WalkModel):
+class Model(WalkModel, ModelSection):
+    method: Annotated[str, names_or_target("random-walk", "command")] = "random-walk"
+    """Our Bayesian model, or your own `module:name` or `command`."""
     sampler: Literal["auto", "collapsed", "slices"] = "auto"
     ages: bool = False
     """Infer each sample's time step."""
     bias: bool = False
     """Infer a uniform bias of each end's members."""
+
+    @property
+    def infers_ages(self) -> bool:
+        return self.ages and not self.is_own
+
+    @property
+    def takes_age_errors(self) -> bool:
+        """A user's method gets them wherever there are any, and may use them or not."""
+        return self.ages or self.is_own

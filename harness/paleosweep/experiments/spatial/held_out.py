@@ -1,9 +1,10 @@
 """Scoring held-out Gaussian proxies and taxa, row by row, for the posterior and the prior."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
 from paleocore.arrays import Array
@@ -11,7 +12,8 @@ from paleocore.mcmc.convergence import sample_until_converged
 from paleocore.spatial.leave_out import predict_withheld
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import ProcessStage
-from paleocore.validation.scores import score_draws
+from paleocore.spatial.proxies import GaussianProxies
+from paleocore.validation.scores import score_draws, score_draws_or_point
 from paleocore.validation.splits import Fold
 from paleosweep.engine.protocol.experiment import Draws, Trial
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS
@@ -20,6 +22,9 @@ from paleosweep.experiments.spatial.taxa_network import climates_at
 
 _PREDICTIVE_DRAWS = 4000
 _LEAST_EFFICIENCY = 0.25
+
+DrawPrior = Callable[[int, Generator], Array]
+"""Gives so many draws (draw, unknown) of each unknown before any proxy."""
 
 
 @dataclass(frozen=True)
@@ -67,19 +72,42 @@ def score_proxies(
         converged &= is_enough
 
     tested = proxies.select(np.concatenate([fold.tested for fold in folds]))
-    columns = score_draws(
-        np.hstack([prediction.draws for prediction in predictions]), tested.values
+    predicted = np.hstack([prediction.draws for prediction in predictions])
+    columns = _proxy_columns(trial, predicted, tested, process.draw_marginals)
+    return HeldOutScores(
+        columns | {"refitted": refitted.repeat([len(f.tested) for f in folds])}, converged
     )
+
+
+def score_own_draws(trial: Trial, draws: Array, fold: Fold, draw_prior: DrawPrior) -> HeldOutScores:
+    """Score a user's `draws` (draw, unknown), made without the fold, against its tested values.
+
+    As in our own predictions, each value's error is added to the draws. A single field gets none,
+    which would lend it an interval that the method never stated.
+    """
+    tested = trial.inputs.network.observations.select(fold.tested)
+    predicted = draws[:, tested.unknowns]
+    if len(draws) > 1:
+        # Every draw counts equally often, and the noise is stratified, as in `predict_withheld`.
+        predicted = predicted.repeat(-(-_PREDICTIVE_DRAWS // len(draws)), axis=0)
+        normals = special.ndtri((np.arange(len(predicted)) + 0.5) / len(predicted))
+        noise = trial.rng("predictions").permuted(np.outer(normals, tested.errors), axis=0)
+        predicted = predicted + noise
+    return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior))
+
+
+def _proxy_columns(
+    trial: Trial, predicted: Array, tested: GaussianProxies, draw_prior: DrawPrior
+) -> dict[str, Array]:
+    """The scores of `predicted` (draw, tested value), beside those of the prior."""
+    columns = score_draws_or_point(predicted, tested.values)
     prior_rng = trial.rng("prior")
-    prior = process.draw_marginals(_PREDICTIVE_DRAWS, prior_rng)[:, tested.unknowns]
+    prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng)[:, tested.unknowns]
     prior_scores = score_draws(
         prior + tested.errors * prior_rng.standard_normal(prior.shape), tested.values
     )
     columns |= {f"prior_{name}": prior_scores[name] for name in ("crps", "coverage_90")}
-    columns |= {"observed": tested.values, "predicted": tested.values + columns["bias"]}
-    return HeldOutScores(
-        columns | {"refitted": refitted.repeat([len(f.tested) for f in folds])}, converged
-    )
+    return columns | {"observed": tested.values, "predicted": tested.values + columns["bias"]}
 
 
 def score_taxa(trial: Trial, process: ProcessStage, posterior: Draws, fold: Fold) -> HeldOutScores:

@@ -1,7 +1,7 @@
 """The `model` section of the spatial experiments, and the process stage that it describes."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,18 +13,23 @@ from paleocore.spatial.process import CONCENTRATION, ProcessKind, ProcessStage, 
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.layout import Variable
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.model_section import ModelSection
 from paleosweep.experiments.spatial.covariances import COVARIANCES
 from paleosweep.experiments.spatial.covariances.entry import CovarianceEntry
 from paleosweep.experiments.taxa.settings import TaxaModel
-from paleosweep.settings.choices import Choice, chosen_by
+from paleosweep.settings.choices import Choice, chosen_by, names_or_target
 
 _ASYMMETRY = 1e-6  # more than rounding or an iterative fit leaves
 
 
 @chosen_by("covariance", COVARIANCES)
-class FieldModel(Choice[CovarianceEntry]):
+class FieldModel(ModelSection, Choice[CovarianceEntry]):
     """The prior that the ensemble gives. `covariance` chooses an entry of the registry."""
 
+    keys_of_every_method: ClassVar[tuple[str, ...]] = ("method", "variables")
+
+    method: Annotated[str, names_or_target("hierarchical", "command")] = "hierarchical"
+    """Our Bayesian model, or your own `module:name` or `command`."""
     process: ProcessKind = "regression"
     covariance: str = "shrinkage"
     discrepancy: bool = False
@@ -43,7 +48,7 @@ class FieldModel(Choice[CovarianceEntry]):
         return unused | (set() if self.process == "kernel" else {"temperatures"})
 
     def require_members(self, available: int, held_out: int) -> None:
-        least = held_out + self.entry().least_members()
+        least = held_out + (2 if self.is_own else self.entry().least_members())
         if available < least:
             raise InputError(f"data.ensemble: this model needs {least} members, not {available}")
 

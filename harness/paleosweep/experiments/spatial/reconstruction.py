@@ -9,14 +9,12 @@ import xarray as xr
 from pydantic import Field
 
 from paleocore.arrays import Array
-from paleocore.spatial.presences import Fossils
-from paleocore.spatial.proxies import GaussianProxies
 from paleocore.spatial.summaries import area_mean, homogeneity, significance
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial, pool_trials
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
-from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
+from paleosweep.experiments.common.pooling import is_rmse, require_like_spread, stack_replicates
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
 from paleosweep.experiments.spatial.fields import ClimateVariable
 from paleosweep.experiments.spatial.figures import reconstruction_maps
@@ -42,13 +40,16 @@ class FieldReconstruction(FieldExperiment):
     network_fraction: float = Field(1, gt=0, le=1)
     """Each replicate uses this share of the records, drawn at random."""
 
-    def observations(self, trial: Trial) -> GaussianProxies | Fossils:
-        return trial.inputs.network.observations.select(self._kept(trial))
+    def observed_rows(self, trial: Trial) -> Array:
+        network = trial.inputs.network
+        records = trial.rng("network").permutation(np.unique(network.records))
+        kept = records[: math.ceil(self.network_fraction * len(records))]
+        return np.flatnonzero(np.isin(network.records, kept))
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         fields, ensemble = trial.inputs.fields, trial.inputs.fields.ensemble
-        draws = ensemble.to_fields(fields.unknown_draws(posterior["climate"]))
-        prior = self.process_stage(trial).draw_marginals(PRIOR_DRAWS, trial.rng("prior"))
+        draws = ensemble.to_fields(self.field_draws(trial, posterior))
+        prior = self.prior_marginals(trial, PRIOR_DRAWS, trial.rng("prior"))
         prior = ensemble.to_fields(fields.bounded(prior))
         members = ensemble.to_fields(ensemble.members)
         scores: dict[str, float] = {}
@@ -65,7 +66,7 @@ class FieldReconstruction(FieldExperiment):
                 }
                 attrs = {key: text for key, text in attrs.items() if text}
                 arrays[variable.label(name, "_")] = ("lat", "lon"), values, attrs
-        cells = trial.inputs.network.cells[self._kept(trial)]
+        cells = trial.inputs.network.cells[self.observed_rows(trial)]
         arrays["samples"] = sample_counts(cells, fields.grid)
         outputs = xr.Dataset(arrays, fields.coords(), {"Conventions": "CF-1.8"})
         if "member_weights" in posterior:
@@ -88,6 +89,7 @@ class FieldReconstruction(FieldExperiment):
         )
 
     def pool(self, inputs: FieldInputs, trials: Sequence[FinishedTrial]) -> Result:
+        require_like_spread(trials)
         return Result(pool_trials(trials, is_rmse), stack_replicates(trials))
 
     @classmethod
@@ -98,18 +100,13 @@ class FieldReconstruction(FieldExperiment):
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
         return reconstruction_maps(first_replicate(point.outputs))
 
-    def _kept(self, trial: Trial) -> Array:
-        network = trial.inputs.network
-        records = trial.rng("network").permutation(np.unique(network.records))
-        return np.isin(network.records, records[: math.ceil(self.network_fraction * len(records))])
-
     def _parameter_means(self, trial: Trial, posterior: Draws) -> dict[str, float]:
         means = {
             k: posterior[k].mean()
             for k in ("record_correlation", "concentration")
             if k in posterior
         }
-        for name in ("covariance_scale", "nugget") if self.model.discrepancy else ():
+        for name in ("covariance_scale", "nugget") if "nugget" in posterior else ():
             values = np.atleast_1d(posterior[name].mean(axis=(0, 1)))
             pairs = zip(trial.inputs.fields.variables, values, strict=True)
             means |= {variable.label(name): value for variable, value in pairs}
@@ -119,6 +116,9 @@ class FieldReconstruction(FieldExperiment):
 def _maps(
     draws: Array, prior: Array, members: Array, variable: ClimateVariable
 ) -> dict[str, Array]:
+    if len(draws) == 1:  # a user's field without spread
+        anomaly = draws[0] - variable.reference
+        return {"mean": draws[0], "prior_mean": members.mean(axis=0), "anomaly": anomaly}
     lower, upper = np.quantile(draws, _ENDS_90, axis=0)
     prior_width = np.ptp(np.quantile(prior, _ENDS_90, axis=0), axis=0)
     anomalies = draws - variable.reference
@@ -144,6 +144,12 @@ def _summary_scores(
     series = {"area_mean": area_mean(draws, lat), "homogeneity": homogeneity(draws)}
     if variable.reference.any():
         series["area_mean_anomaly"] = area_mean(draws - variable.reference, lat)
+    members_range = {
+        "members_homogeneity_min": homogeneity(members).min(),
+        "members_homogeneity_max": homogeneity(members).max(),
+    }
+    if len(draws) == 1:
+        return {name: values[0] for name, values in series.items()} | members_range
     figures: dict[str, Any] = {}
     for name, values in series.items():
         lower, upper = np.quantile(values, _ENDS_90)
@@ -152,6 +158,5 @@ def _summary_scores(
         "width_90": area_mean(maps["upper_90"] - maps["lower_90"], lat),
         "uncertainty_reduction": area_mean(maps["uncertainty_reduction"], lat),
         "significant_area": area_mean(np.abs(maps["significance"]), lat),
-        "members_homogeneity_min": homogeneity(members).min(),
-        "members_homogeneity_max": homogeneity(members).max(),
+        **members_range,
     }

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from paleocore.spatial.presences import Fossils
 from paleocore.spatial.proxies import GaussianProxies
-from paleocore.validation.scores import score_draws, summarise
+from paleocore.validation.scores import score_draws, score_draws_or_point, summarise
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial, pool_trials
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.field_settings import Name
 from paleosweep.experiments.common.figures import score_maps
-from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
+from paleosweep.experiments.common.pooling import is_rmse, mean_outputs, require_like_spread
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
 from paleosweep.experiments.spatial.data_settings import TwinPseudoproxies
 from paleosweep.store.plans import Case
@@ -63,8 +63,8 @@ class IdenticalTwin(FieldExperiment):
         fields = trial.inputs.fields
         ensemble = fields.ensemble
         truth = fields.ensemble.members[_true_member(trial)]
-        by_unknown = score_draws(fields.unknown_draws(posterior["climate"]), truth)
-        prior = self.process_stage(trial).draw_marginals(PRIOR_DRAWS, trial.rng("prior"))
+        by_unknown = score_draws_or_point(self.field_draws(trial, posterior), truth)
+        prior = self.prior_marginals(trial, PRIOR_DRAWS, trial.rng("prior"))
         by_unknown["prior_crps"] = score_draws(fields.bounded(prior), truth)["crps"]
         scores: dict[str, float] = {}
         maps = {}
@@ -89,6 +89,7 @@ class IdenticalTwin(FieldExperiment):
                 maps = maps.drop_vars([variable.label(n) for n in ("truth", "absolute_error")])
             return maps
 
+        require_like_spread(trials)
         return Result(pool_trials(trials, is_rmse), mean_outputs(trials, as_scores))
 
     @classmethod

@@ -1,24 +1,30 @@
 """`field-cross-validation`: how well the other proxies predict those that are held out."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, Self
+from functools import partial
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
 from pydantic import NonNegativeFloat, model_validator
 
+from paleocore.arrays import Array
 from paleocore.geostat.sites import Sites
 from paleocore.pooling import pool_scores
-from paleocore.spatial.presences import Fossils
-from paleocore.spatial.proxies import GaussianProxies
 from paleocore.validation.splits import Fold, buffered, group_folds
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults, SweepResults
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.figures import rmse_against_distance
+from paleosweep.experiments.common.pooling import require_like_spread
 from paleosweep.experiments.spatial.base import FieldExperiment, FieldInputs
 from paleosweep.experiments.spatial.figures import held_out_figures
-from paleosweep.experiments.spatial.held_out import score_proxies, score_taxa
+from paleosweep.experiments.spatial.held_out import (
+    HeldOutScores,
+    score_own_draws,
+    score_proxies,
+    score_taxa,
+)
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
@@ -54,37 +60,41 @@ class FieldCrossValidation(FieldExperiment):
             raise ValueError("validation.leave_out: fossils have no records; leave out a cell")
         return self
 
+    def identity(self) -> dict[str, Any]:
+        """A user's method is called for each fold in any case, so `refit` changes nothing."""
+        identity = super().identity()
+        if self.model.is_own and "refit" in identity.get("validation", {}):
+            del identity["validation"]["refit"]
+        return {key: value for key, value in identity.items() if value != {}}
+
     def cases(self, inputs: FieldInputs) -> list[Case]:
         super().cases(inputs)
         folds = self._folds(inputs)
         if any(len(fold.withheld) == len(inputs.network.cells) for fold in folds):
             cure = "lower distance_km" if self.validation.distance_km else "it needs more sites"
             raise InputError(f"validation: a fold withholds every proxy; {cure}")
-        refits = self.validation.refit or self.data.taxa
+        # Reweighting starts from a fit to every proxy, which a user's method must never see.
+        refits = self.validation.refit or self.data.taxa or self.model.is_own
         return [{"fold": number} for number in range(len(folds))] if refits else [{}]
 
-    def observations(self, trial: Trial) -> GaussianProxies | Fossils:
-        whole = trial.inputs.network.observations
+    def observed_rows(self, trial: Trial) -> Array:
+        rows = super().observed_rows(trial)
         if "fold" not in trial.case:
-            return whole
-        return whole.select(self._folds(trial.inputs)[int(trial.case["fold"])].training(len(whole)))
+            return rows
+        return self._folds(trial.inputs)[int(trial.case["fold"])].training(len(rows))
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         fields = trial.inputs.fields
         network = trial.inputs.network
-        process = self.process_stage(trial)
         folds = dict(enumerate(self._folds(trial.inputs)))
         if "fold" in trial.case:
             folds = {k: fold for k, fold in folds.items() if k == trial.case["fold"]}
         rows = np.concatenate([fold.tested for fold in folds.values()])
         names = np.full(len(rows), "")
         if self.data.taxa:
-            held_out = score_taxa(trial, process, posterior, *folds.values())
+            held_out = score_taxa(trial, self.process_stage(trial), posterior, *folds.values())
         else:
-            fitted_to_withheld = "fold" not in trial.case
-            held_out = score_proxies(
-                trial, self.model, process, posterior, [*folds.values()], fitted_to_withheld
-            )
+            held_out = self._score_proxies(trial, posterior, [*folds.values()])
             variables = fields.ensemble.variables[network.observations.unknowns[rows]]
             names = np.array([variable.name for variable in fields.variables])[variables]
         columns = held_out.columns | {
@@ -98,6 +108,7 @@ class FieldCrossValidation(FieldExperiment):
         return Result(scores, outputs, held_out.converged)
 
     def pool(self, inputs: FieldInputs, trials: Sequence[FinishedTrial]) -> Result:
+        require_like_spread(trials)
         outputs = xr.concat([trial.load_outputs() for trial in trials], "row")
         if len(units := {variable.units for variable in inputs.fields.variables}) == 1:
             outputs.attrs["units"] = units.pop()
@@ -114,6 +125,14 @@ class FieldCrossValidation(FieldExperiment):
     @classmethod
     def report_sweep(cls, sweep: SweepResults) -> Iterator[Picture]:
         return rmse_against_distance(sweep)
+
+    def _score_proxies(self, trial: Trial, posterior: Draws, folds: list[Fold]) -> HeldOutScores:
+        if self.model.is_own:
+            draw_prior = partial(self.prior_marginals, trial)
+            return score_own_draws(trial, self.own_draws(trial), folds[0], draw_prior)
+        process = self.process_stage(trial)
+        fitted_to_withheld = "fold" not in trial.case
+        return score_proxies(trial, self.model, process, posterior, folds, fitted_to_withheld)
 
     def _folds(self, inputs: FieldInputs) -> list[Fold]:
         network, distance = inputs.network, self.validation.distance_km

@@ -1,7 +1,11 @@
 """The registry of regression methods, and the items of `methods` that choose among them."""
 
-from pydantic import Field
+import re
+from typing import Self
 
+from pydantic import Field, model_validator
+
+from paleosweep.experiments.common.own_fields import CommandMethod, ImportedMethod, OwnMethod
 from paleosweep.experiments.regression.methods.entry import RegressionEntry
 from paleosweep.settings.choices import Choice, chosen_by, load_entries
 
@@ -17,9 +21,25 @@ METHODS: dict[str, type[RegressionEntry]] = load_entries(
     },
 )
 
+_LABEL = r"^[A-Za-z][\w-]*$"
 
-@chosen_by("method", METHODS)
-class RegressionMethod(Choice[RegressionEntry]):
+
+@chosen_by("method", {**METHODS, "command": CommandMethod}, imported=ImportedMethod)
+class RegressionMethod(Choice[RegressionEntry | OwnMethod]):
     method: str
-    name: str | None = Field(None, pattern=r"^[A-Za-z][\w-]*$")
-    """Labels its row; the method by default."""
+    name: str | None = Field(None, pattern=_LABEL)
+    """Labels its row; by default the method, or the last word of `module:name`."""
+
+    @property
+    def label(self) -> str:
+        return self.name or re.split("[:.]", self.method)[-1]
+
+    @model_validator(mode="after")
+    def _check_label(self) -> Self:
+        # Scores are stored as NAME.LABEL, and their standard errors as NAME.LABEL_se.
+        if not re.match(_LABEL, self.label) or self.label.endswith("_se"):
+            raise ValueError(
+                f"'{self.label}' cannot label a row; give a name that starts with a letter and "
+                "does not end in _se"
+            )
+        return self
