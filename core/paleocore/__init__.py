@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from paleocore.transfer.analogues import ModernAnalogues
     from paleocore.transfer.averaging import WeightedAveraging, WeightedAveragingPLS
     from paleocore.transfer.counts.methods import AdditiveModel, Bummer, MultivariateProcess
+    from paleocore.transfer.prediction import DrawnPrediction, NormalPrediction, Prediction
     from paleocore.transfer.protocols import TransferFunction
     from paleocore.transfer.response_curves import ResponseCurves
     from paleocore.transfer.stacking import Stack
@@ -29,6 +30,7 @@ __all__ = [
     "AdditiveModel",
     "Bummer",
     "CanonicalCorrelation",
+    "DrawnPrediction",
     "EmpiricalVariogram",
     "FieldTest",
     "FittedFields",
@@ -39,7 +41,9 @@ __all__ = [
     "MaternField",
     "ModernAnalogues",
     "MultivariateProcess",
+    "NormalPrediction",
     "OfflineKalman",
+    "Prediction",
     "RegEM",
     "RegressionProblem",
     "ResponseCurves",
@@ -69,6 +73,7 @@ _HOMES = {
     "transfer.analogues": ("ModernAnalogues",),
     "transfer.averaging": ("WeightedAveraging", "WeightedAveragingPLS"),
     "transfer.counts.methods": ("AdditiveModel", "Bummer", "MultivariateProcess"),
+    "transfer.prediction": ("DrawnPrediction", "NormalPrediction", "Prediction"),
     "transfer.protocols": ("TransferFunction",),
     "transfer.response_curves": ("ResponseCurves",),
     "transfer.stacking": ("Stack",),

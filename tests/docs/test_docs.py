@@ -60,7 +60,7 @@ def test_other_commands_run_dry_or_if_they_need_a_cluster_parse(public_data, tmp
 
 def test_the_python_examples_run(tracking, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (first,), (second,), (third,) = (
+    (first,), (second,), (third, _) = (
         blocks(REPOSITORY / f"docs/{name}.md", "python") for name in ("sweeps", "store", "transfer")
     )
     small = '{"grid": {}, "truths": ["member-1"]}, in_process=True'

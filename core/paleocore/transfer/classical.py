@@ -27,6 +27,13 @@ def proportions(amounts: Array) -> Array:
     return ratio(amounts, amounts.sum(axis=1, keepdims=True), 0)
 
 
+def scaled(amounts: Array, scale: Scale, square_root: bool) -> Array:
+    """`amounts` (sample, taxon) on that `scale`, where "counts" leaves them, or its square root."""
+    if scale != "counts":
+        amounts = proportions(amounts) * (100 if scale == "percentages" else 1)
+    return np.sqrt(amounts) if square_root else amounts
+
+
 @dataclass(frozen=True, kw_only=True)
 class ClassicalMethod(ABC):
     """A method of point estimates, which the bootstrap makes into normal distributions.
@@ -55,9 +62,7 @@ class ClassicalMethod(ABC):
 
     def prepared(self, amounts: Array) -> Array:
         """`amounts` (sample, taxon) after `scale` and `square_root`."""
-        if self.scale != "counts":
-            amounts = proportions(amounts) * (100 if self.scale == "percentages" else 1)
-        return np.sqrt(amounts) if self.square_root else amounts
+        return scaled(amounts, self.scale, self.square_root)
 
     def fit(self, amounts: Array, environment: Array, rng: Generator) -> "Bootstrapped":
         """Calibrate on `amounts` (sample, taxon), as counts or shares, and `environment` (sample,).

@@ -38,6 +38,27 @@ class NormalPrediction:
 
 
 @dataclass(frozen=True)
+class DrawnPrediction:
+    """A distribution for each sample, given by equally likely `draws` (draw, sample).
+
+    Quantiles are interpolated linearly between the draws, as in `score_draws`.
+    """
+
+    draws: Array
+
+    @property
+    def mean(self) -> Array:
+        return np.mean(self.draws, axis=0)
+
+    @property
+    def sd(self) -> Array:
+        return np.std(self.draws, axis=0, ddof=1)
+
+    def quantiles(self, levels: Array) -> Array:
+        return np.quantile(self.draws, levels, axis=0).T
+
+
+@dataclass(frozen=True)
 class JoinedPrediction:
     """The samples of several predictions, one after another."""
 

@@ -4,7 +4,7 @@
 and `Sampled` lets a sweep run and store the chains of a Bayesian method.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -76,6 +76,17 @@ class Tempering(Fitted, Protocol):
 
     def tempered(self, folds: Sequence[Fold], powers: Array = ...) -> tuple[Self, Prediction]:
         """The fit at the best of `powers`, with its predictions of the folds' tested rows."""
+
+
+@runtime_checkable
+class FollowingFolds(Fitted, Protocol):
+    """A fit that may take the width of its intervals from inner folds of its calibration set."""
+
+    def following(self, folds: Callable[[], Sequence[Fold]]) -> Self:
+        """The same fit, with the inner folds that `folds` gives if it is asked."""
+
+    def inner_prediction(self) -> Prediction:
+        """The tested rows of one inner fold after another, each from a fit without that fold."""
 
 
 def least_samples(method: TransferFunction) -> int:

@@ -15,6 +15,7 @@ from paleocore.arrays import Array
 from paleocore.transfer.prediction import Prediction
 from paleocore.transfer.protocols import (
     Fitted,
+    FollowingFolds,
     Sampled,
     Tempering,
     TransferFunction,
@@ -105,7 +106,8 @@ class Stack:
     ) -> FittedStack:  # fmt: skip
         """Weigh the members' `fits` by their predictions in `folds` of the same calibration set.
 
-        A member that tempers its likelihood chooses its power in those folds too.
+        A member that tempers its likelihood chooses its power in those folds too, and one that
+        gives only points takes its width from them.
         """
         fits = list(fits)
         predictions = []
@@ -114,6 +116,9 @@ class Stack:
                 fits[index], prediction = (
                     fit.tempered(folds) if member.temper else fit.tempered(folds, np.ones(1))
                 )
+            elif isinstance(fit, FollowingFolds):
+                fits[index] = following = fit.following(lambda: folds)
+                prediction = following.inner_prediction()
             else:
                 prediction = cross_predict(member, amounts, environment, folds, rng)
             predictions.append(prediction)

@@ -1,17 +1,19 @@
 """What cross-validation and reconstruction share: fitting any method to some calibration rows."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Kernel, SideBySide, prefixed
-from paleocore.transfer.protocols import Fitted, Sampled, Tempering, least_samples
+from paleocore.transfer.protocols import Fitted, FollowingFolds, Sampled, Tempering, least_samples
 from paleocore.transfer.stacking import Stack
 from paleocore.validation.splits import Fold
 from paleosweep.engine.protocol.experiment import Draws, Experiment, Trial
 from paleosweep.errors import InputError
 from paleosweep.experiments.transfer.data_settings import CalibrationData
+from paleosweep.experiments.transfer.methods.own import OwnEntry
 from paleosweep.experiments.transfer.model import TransferModel
 from paleosweep.experiments.transfer.samples import Samples, Study
 from paleosweep.experiments.transfer.schemes import Validation
@@ -48,7 +50,7 @@ class TransferExperiment(Experiment):
         Returns the fit, and as scores the powers and weights that its inner folds chose.
         """
         known = study.calibration[rows]
-        method = self.model.built()
+        method = self.model.entry().built_for(study.taxa)
         rng = trial.rng("fit")
         members = method.members if isinstance(method, Stack) else [method]
         kernels = iter(self._kernels(study, rows, trial.warmup).items())
@@ -61,6 +63,8 @@ class TransferExperiment(Experiment):
                 fits.append(member.fit(known.amounts, known.environment, trial.rng("bootstrap")))
         if not self.model.has_inner_folds:
             return fits[0], {}
+        if not isinstance(method, Stack) and isinstance(fits[0], FollowingFolds):
+            return fits[0].following(partial(self._inner_folds, study, rows, trial)), {}
         folds = self._inner_folds(study, rows, trial)
         if not isinstance(method, Stack):
             assert isinstance(fits[0], Tempering)
@@ -78,10 +82,15 @@ class TransferExperiment(Experiment):
         """`others` are the samples to predict, each with the key of its table."""
         if len(rows) < (least := least_samples(self.model.built())):
             raise InputError(f"data: {len(rows)} samples are too few; the method needs {least}")
-        if self.model.has_inner_folds:
+        entry = self.model.entry()
+        may_need_none = isinstance(entry, OwnEntry) and not entry.gives_only_points()
+        if self.model.has_inner_folds and not may_need_none:
             self._inner_folds(study, rows, Trial(study, {}, 0, self.seed))
+        entries = [part.entry() for part in self.model.parts().values()]
+        for part in entries:
+            part.note_doubts()
         for samples, key in [(study.calibration, "data.assemblages"), *others]:
-            if samples and self.model.sampled():
+            if samples and any(part.needs_counts() for part in entries):
                 self._require_counts(samples, key)
 
     def _inner_folds(self, study: Study, rows: Array, trial: Trial) -> list[Fold]:

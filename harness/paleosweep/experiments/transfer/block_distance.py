@@ -13,9 +13,12 @@ from paleocore.arrays import Array
 from paleocore.geostat.variogram import EmpiricalVariogram, Family, Variogram
 from paleocore.simulate.communities import gradient_variogram
 from paleocore.transfer.averaging import WeightedAveraging
+from paleocore.transfer.classical import ClassicalMethod
+from paleocore.transfer.protocols import least_samples
 from paleocore.validation import block_distance as rules
 from paleocore.validation.h_block import h_block
 from paleocore.validation.scores import squared_correlation
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     Experiment,
@@ -93,7 +96,7 @@ class BlockDistance(Experiment):
 
     def cases(self, inputs: Study) -> list[Case]:
         sites = inputs.located()
-        least = self.model.built().least_samples
+        least = least_samples(self.model.built())
         if sites.is_spherical and self.fields.family == "circular":
             raise InputError("fields.family: circular is no covariance on a sphere; try spherical")
         farthest = max(
@@ -108,11 +111,14 @@ class BlockDistance(Experiment):
             EmpiricalVariogram.measure(sites, inputs.calibration.environment)
         except ValueError as error:
             raise InputError(f"data: {error}") from None
+        if self.model.is_own:
+            self.model.entry().note_doubts()
+            self._note_cost(inputs)
         return [{}]
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         study = self.data.simulate.study(trial) if self.data.simulate else trial.inputs
-        method = self.model.built()
+        method = self.model.for_points(trial.rng("fit"))
         sites = study.located()
         distances = self._distances(study)
         known = study.calibration.amounts, study.calibration.environment
@@ -158,7 +164,8 @@ class BlockDistance(Experiment):
             curves["r2_environmental"], curves["r2_random"] = np.transpose(others)
             losses = curves["r2_environmental"] - curves["r2"]
             scores["spatial_r2_loss"] = np.interp(scores["recommended_km"], distances, losses)
-        scores = self._score_distances(study, found, distances[-1], measured.distances[-1]) | scores
+        limits = distances[-1], measured.distances[-1]
+        scores = self._score_distances(method, study, found, *limits) | scores
         if self.data.simulate:  # thousands of replicates, whose curves nobody reads
             return Result(scores)
         outputs = _outputs(distances, curves, measured, variogram)
@@ -193,6 +200,16 @@ class BlockDistance(Experiment):
         step = _DEFAULT_SHARES[1] * study.located().longest_distance()
         return float(f"{step:.1e}") * np.arange(len(_DEFAULT_SHARES))
 
+    def _note_cost(self, study: Study) -> None:
+        variables = self.fields.count + 1 + 2 * self.deletion_check
+        fits = len(study.calibration) * len(self._distances(study)) * variables
+        notes.remark(
+            "%s is fitted about %s times in each trial; a lower fields.count or fewer distances_km "
+            "take less",
+            self.model.method,
+            f"{fits:,}",
+        )
+
     def _field_variogram(self, study: Study) -> Variogram:
         if self.data.simulate:
             return gradient_variogram(self.data.simulate.range)
@@ -202,10 +219,14 @@ class BlockDistance(Experiment):
         return measured.fit(settings.family, sites.longest_distance(), settings.smoothness)
 
     def _score_distances(
-        self, study: Study, found: dict[str, float], last_tried: float, last_lag: float
+        self,
+        method: ClassicalMethod,
+        study: Study,
+        found: dict[str, float],
+        last_tried: float,
+        last_lag: float,
     ) -> dict[str, float]:
         """Each estimate, the scores that h-block gives there, and whether it met its limit."""
-        method = self.model.built()
         sites = study.located()
         samples = study.calibration
         scores = {}

@@ -1,15 +1,23 @@
 """The `model` section of the transfer function experiments, made from the registry of methods."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
+from numpy.random import Generator
 from pydantic import model_validator
 
+from paleocore.transfer.black_box import BlackBox, Refitted
 from paleocore.transfer.classical import ClassicalMethod
 from paleocore.transfer.protocols import Sampled, TransferFunction
 from paleocore.transfer.stacking import Stack
 from paleosweep.experiments.transfer.methods import METHODS
 from paleosweep.experiments.transfer.methods.entry import MethodEntry
+from paleosweep.experiments.transfer.methods.own import CommandEntry, ImportedEntry, OwnEntry
+from paleosweep.project.references import Target
 from paleosweep.settings.choices import Choice, chosen_by
+
+_CLASSICAL = {n: e for n, e in METHODS.items() if isinstance(e().built(), ClassicalMethod)}
+_SINGLE = METHODS | {"command": CommandEntry}
 
 
 class MethodChoice(Choice[MethodEntry]):
@@ -20,18 +28,41 @@ class MethodChoice(Choice[MethodEntry]):
     def built(self) -> TransferFunction:
         return self.entry().built()
 
+    @property
+    def short_name(self) -> str:
+        """Without the module of `module:name`, and without dots, which divide a score's name."""
+        return self.method.rpartition(":")[2].replace(".", "_")
 
-@chosen_by("method", {n: e for n, e in METHODS.items() if isinstance(e().built(), ClassicalMethod)})
+
+@chosen_by("method", _CLASSICAL, imported=ImportedEntry)
 class ClassicalModel(MethodChoice):
     """A method whose fits are cheap enough to repeat for every site and distance."""
 
-    def built(self) -> ClassicalMethod:
-        method = super().built()
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_commands(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("method") == "command":
+            raise ValueError(
+                "a command would start anew for every site, distance and simulated field; choose "
+                "the distance with mat, and give it to the scheme h-block"
+            )
+        return given
+
+    @property
+    def is_own(self) -> bool:
+        return isinstance(self.method, Target)
+
+    def for_points(self, rng: Generator) -> ClassicalMethod:
+        """The method as `h_block` takes it. `rng` seeds one of the user's own."""
+        method = self.built()
+        if isinstance(method, BlackBox):
+            keys = self.entry().model_dump(include={"scale", "square_root"})
+            return Refitted(method=method, rng=rng, **keys)
         assert isinstance(method, ClassicalMethod)
         return method
 
 
-@chosen_by("method", METHODS)
+@chosen_by("method", _SINGLE, imported=ImportedEntry)
 class SingleModel(MethodChoice):
     """One method, as a member of a stack."""
 
@@ -54,8 +85,11 @@ class StackEntry(MethodEntry):
     def built(self) -> Stack:
         return Stack([member.built() for member in self.members])
 
+    def built_for(self, taxa: Sequence[str]) -> Stack:
+        return Stack([member.entry().built_for(taxa) for member in self.members])
 
-@chosen_by("method", METHODS | {"stack": StackEntry})
+
+@chosen_by("method", _SINGLE | {"stack": StackEntry}, imported=ImportedEntry)
 class TransferModel(MethodChoice):
     """One method, or a stack of them."""
 
@@ -63,11 +97,11 @@ class TransferModel(MethodChoice):
         """The members, or the model itself, by their methods; numbered if one comes twice."""
         entry = self.entry()
         parts = entry.members if isinstance(entry, StackEntry) else (self,)
-        names = [part.method for part in parts]
-        return {
-            f"{part.method}{k + 1 if names.count(part.method) > 1 else ''}": part
-            for k, part in enumerate(parts)
-        }
+        names = [part.short_name for part in parts]
+        keys = [f"{name}{k}" if names.count(name) > 1 else name for k, name in enumerate(names, 1)]
+        if len(set(keys)) < len(keys):  # a user's name may itself end in such a number
+            keys = [f"{name}_{k}" for k, name in enumerate(names, 1)]
+        return dict(zip(keys, parts, strict=True))
 
     def sampled(self) -> dict[str, MethodChoice]:
         """The parts that have chains, by the prefix of their variables. A lone one has none."""
@@ -83,6 +117,11 @@ class TransferModel(MethodChoice):
 
     @property
     def has_inner_folds(self) -> bool:
-        """Whether weights or a power are chosen by cross-validation within each training set."""
+        """Whether weights or a power are chosen by cross-validation within each training set.
+
+        So is the width of a user's method that gives only points, which shows only once it has run.
+        """
+        if isinstance(self.entry(), StackEntry | OwnEntry):
+            return True
         method = self.built()
-        return isinstance(method, Stack) or (isinstance(method, Sampled) and method.temper)
+        return isinstance(method, Sampled) and method.temper

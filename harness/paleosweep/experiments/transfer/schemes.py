@@ -27,7 +27,7 @@ _INNER_SHARES = 4  # one inner fold without analogues would hold too few samples
 
 
 class Validation(Settings):
-    """A scheme of cross-validation. Inner folds, which choose a power or weights, follow it too."""
+    """A scheme of cross-validation. Inner folds, within each training set, follow it too."""
 
     scheme: Literal[
         "leave-one-out", "k-fold", "by-group", "h-block", "no-analogue", "independent"
@@ -98,7 +98,8 @@ class Validation(Settings):
         if not (folds := [f for f in folds if len(training) - len(f.withheld) >= least_samples]):
             raise InputError(
                 f"validation: {self.scheme} within a training set of {len(training)} samples "
-                "leaves too few to choose a power or weights; withhold fewer"
+                "leaves too few to choose a power, weights or the width of intervals; "
+                "withhold fewer"
             )
         return folds
 

@@ -1,6 +1,7 @@
 """`transfer-cross-validation`: how well a method predicts the samples that it has not seen."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from pydantic import model_validator
 
 from paleocore.arrays import Array
+from paleocore.transfer.black_box import SHARED_ERRORS, BlackBox
 from paleocore.transfer.prediction import Prediction
 from paleocore.transfer.protocols import CrossPredicting, least_samples
 from paleocore.validation.scores import QUANTILE_LEVELS, quantile_crps, score_draws, summarise
@@ -58,7 +60,7 @@ class TransferCrossValidation(TransferExperiment):
 
     def cases(self, inputs: Study) -> list[Case]:
         self.validation.check(inputs, least_samples(self.model.built()))
-        cases = self.validation.cases(inputs, self._samples_a_case)
+        cases = self.validation.cases(inputs, self._samples_a_case(inputs))
         key = (
             "data.test.assemblages"
             if self.data.test and self.data.test.assemblages
@@ -126,20 +128,26 @@ class TransferCrossValidation(TransferExperiment):
     def report_sweep(cls, sweep: SweepResults) -> Iterator[Picture]:
         return rmse_against_distance(sweep)
 
-    @property
-    def _samples_a_case(self) -> int:
-        return _SAMPLES_A_CASE if isinstance(self.model.built(), CrossPredicting) else 1
+    def _samples_a_case(self, study: Study) -> int:
+        method = self.model.built()
+        if isinstance(method, BlackBox):  # as many as can share one estimate of their error
+            return 1 + len(study.calibration) // SHARED_ERRORS
+        return _SAMPLES_A_CASE if isinstance(method, CrossPredicting) else 1
 
     def _predict(
         self, study: Study, rows: Array, trial: Trial, posterior: Draws
     ) -> tuple[Samples, Prediction, dict[str, float]]:
-        folds = list(self.validation.folds_of(study, trial, self._samples_a_case))
+        folds = list(self.validation.folds_of(study, trial, self._samples_a_case(study)))
         known = study.calibration
-        method = self.model.built()
+        method = self.model.entry().built_for(study.taxa)
         tested = known[np.concatenate([fold.tested for fold in folds])] if folds else study.test
         assert tested is not None
         if folds and isinstance(method, CrossPredicting):
             rng = trial.rng("bootstrap")
             return tested, method.cross_predict(known.amounts, known.environment, folds, rng), {}
+        if folds and isinstance(method, BlackBox):
+            within = partial(self._inner_folds, study, trial=trial)
+            arrays = known.amounts, known.environment
+            return tested, method.predict_folds(*arrays, folds, within, trial.rng("bootstrap")), {}
         fitted, chosen = self.fit(study, rows, trial, posterior)
         return tested, fitted.predict(tested.amounts), chosen

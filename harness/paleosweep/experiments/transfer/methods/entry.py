@@ -1,12 +1,13 @@
 """What an entry in the registry of transfer methods implements, and keys that several share."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import Field
 
 from paleocore.transfer.classical import Scale
-from paleocore.transfer.protocols import TransferFunction
+from paleocore.transfer.protocols import Sampled, TransferFunction
 from paleosweep.engine.protocol.layout import Variable
 from paleosweep.settings.choices import RegistryEntry
 
@@ -17,6 +18,17 @@ class MethodEntry(RegistryEntry):
     @abstractmethod
     def built(self) -> TransferFunction:
         """The method with these settings. Its protocols decide how it is run."""
+
+    def built_for(self, taxa: Sequence[str]) -> TransferFunction:
+        """The same, for a method that has a use for the names of the taxa."""
+        return self.built()
+
+    def needs_counts(self) -> bool:
+        """Whether percentages and proportions are refused."""
+        return isinstance(self.built(), Sampled)
+
+    def note_doubts(self) -> None:
+        """Say, as the sweep is checked, what is doubtful about these settings."""
 
     def variables(self, prefix: str, units: str) -> dict[str, Variable]:
         """What the kernel of a `Sampled` method records, for an environment in `units`.
@@ -38,13 +50,17 @@ class BootstrapKeys(MethodEntry):
     """The resamples of the calibration set from which each prediction's error is estimated."""
 
 
-class TransformKeys(BootstrapKeys):
+class ScaleKeys(MethodEntry):
     """For the methods that can work on transformed amounts."""
 
     scale: Scale = "proportions"
     """What the method works on. `counts` takes the amounts as they are."""
     square_root: bool = False
     """Take the square roots of the amounts, after `scale`."""
+
+
+class TransformKeys(ScaleKeys, BootstrapKeys):
+    """For the classical methods among those."""
 
 
 class CountKeys(MethodEntry):
