@@ -25,10 +25,11 @@ def manual(page, language):
 
 
 def write_manuals_example(page, folder):
-    """Its module, and its sweep file, whose path is returned."""
+    """Its module, and its sweep file, which is checked as written and whose path is returned."""
     source = manual(page, "python")
     (folder / source.split()[1]).write_text(source)
     (folder / "sweep.yaml").write_text(manual(page, "yaml"))
+    plan_sweep(load_sweep(folder / "sweep.yaml"))
     return folder / "sweep.yaml"
 
 
