@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     )
     from paleosweep.engine.protocol.slabs import slabs
     from paleosweep.errors import InputError, SweepStopped
+    from paleosweep.experiments.own.posterior import Parameter, Posterior
     from paleosweep.experiments.spacetime.problem import SpacetimeProblem
     from paleosweep.experiments.spatial.problem import FieldProblem
     from paleosweep.inputs.sources import Source
@@ -37,8 +38,10 @@ __all__ = [
     "Headline",
     "InputError",
     "Layout",
+    "Parameter",
     "Picture",
     "PointResults",
+    "Posterior",
     "Result",
     "Results",
     "Settings",
@@ -69,6 +72,7 @@ _HOMES = {
     "errors": ("InputError", "SweepStopped"),
     "experiments.spacetime.problem": ("SpacetimeProblem",),
     "experiments.spatial.problem": ("FieldProblem",),
+    "experiments.own.posterior": ("Parameter", "Posterior"),
     "inputs.sources": ("Source",),
     "report.drawing": ("panels", "picture"),
     "report.maps": ("map_panels",),

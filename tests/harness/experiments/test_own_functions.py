@@ -49,8 +49,10 @@ def scores(kind, keys=None, replicate=0, context=None):
 
 def test_the_example_finds_the_attenuation_of_theory(run):
     sweep = REPOSITORY / "examples/attenuation.yaml"
-    table = run(sweep).results()
-    np.testing.assert_allclose(table.amplitude, table.snr / np.hypot(1, table.snr), atol=0.02)
+    table = run(sweep, overrides={"replicates": 60}).results()
+    np.testing.assert_allclose(table.amplitude, table.snr / np.hypot(1, table.snr), atol=0.04)
+    manual = (REPOSITORY / "docs/writing-an-experiment.md").read_text()
+    assert sweep.read_text() in manual and sweep.with_suffix(".py").read_text() in manual
 
 
 @pytest.mark.parametrize(

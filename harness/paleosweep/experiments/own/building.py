@@ -8,6 +8,7 @@ from pydantic import Field, PydanticUserError, create_model
 
 from paleosweep.errors import InputError
 from paleosweep.experiments.own.function import FunctionExperiment
+from paleosweep.experiments.own.posterior import Posterior, PosteriorExperiment
 from paleosweep.experiments.own.signature import OwnFunction
 from paleosweep.project.references import Target
 
@@ -27,16 +28,15 @@ def experiment_from(function: Callable[..., Any], target: str) -> type[FunctionE
 
 
 def _build(own: OwnFunction, target: str) -> type[FunctionExperiment]:
-    base = FunctionExperiment
+    base = PosteriorExperiment if own.is_declared_to_return(Posterior) else FunctionExperiment
     names = {key: _field_name(key, base, own) for key in own.keys}
     fields: dict[str, Any] = {}
     for key, name in names.items():
         annotation, field = own.keys[key].field
         fields[name] = annotation if name == key else Annotated[annotation, Field(alias=key)], field
     module, _, attribute = target.partition(":")
-    kind = create_model(
-        attribute, __base__=base, __module__=module, __doc__=own.description, **fields
-    )
+    create: Any = create_model  # mypy's plugin would take the result for a class without a base
+    kind = create(attribute, __base__=base, __module__=module, __doc__=own.description, **fields)
     kind.own_function = own
     kind.field_names = names
     kind.blank_instance = partial(_blank_instance, target)

@@ -58,7 +58,7 @@ class DefaultLabel(str):
 class Key:
     """`field` is the type and the field, as `pydantic.create_model` takes them."""
 
-    field: tuple[Any, FieldInfo]
+    field: tuple[Any, Any]
     default: Any
     convert: Callable[[Any], Any]
 

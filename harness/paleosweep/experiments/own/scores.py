@@ -19,6 +19,8 @@ def as_result(returned: Any, settings: Mapping[str, Any]) -> Result:
         returned = {"score": returned}
     if isinstance(returned, Mapping) and returned:
         returned = Result(returned)
+    if hasattr(returned, "log_density"):
+        raise TypeError("the function returned a Posterior; annotate it with `-> Posterior`")
     if not isinstance(returned, Result):
         raise TypeError(
             f"the function returned {_described(returned)}; return a mapping of scores, as in "

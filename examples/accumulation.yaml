@@ -1,0 +1,3 @@
+experiment: accumulation:model
+grid:
+  dates: [3, 12]
