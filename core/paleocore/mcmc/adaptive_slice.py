@@ -1,9 +1,8 @@
 """Slice sampling (Neal 2003) along directions that are learnt in the warm-up, with no gradient.
 
 A move is one slice step along each row of a matrix D. If D'D is the posterior's covariance, the
-steps of a normal posterior are independent, however it is scaled or correlated. Early in the
-warm-up D comes from the curvature of the log density, which needs no draws. Later it comes from
-the covariance of the draws, which also suits a posterior that is far from normal.
+steps of a normal posterior are independent, however it is scaled or correlated. The warm-up
+estimates that covariance in two windows, and shrinks it towards the D that it had before.
 """
 
 import math
@@ -15,14 +14,13 @@ from numpy.random import Generator
 
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Info, State
-from paleocore.mcmc.line_search import LogValue, climb, conjugate_directions
+from paleocore.mcmc.line_search import LogValue
 
 _WIDTH = 3.0  # of the first interval, in standard deviations
 _MOST_WIDTHS = 100  # Neal's m, which ends the stepping out where the density never falls
 _MOST_SHRINKS = 2000  # enough to shrink any interval to one float
 
-_CURVATURE_AT = 0.1  # this and the edges are shares of the warm-up
-_WINDOW_EDGES = (0.2, 0.5, 1.0)
+_WINDOW_EDGES = (0.2, 0.5, 1.0)  # shares of the warm-up; D is estimated between them
 _PRIOR_DRAWS = 5  # for each coordinate: the weight of the old directions against a window's draws
 
 _TUNING = ("moves", "directions", "inverse", "origin", "sums", "products")
@@ -57,10 +55,6 @@ class AdaptiveSlice:
             return log_density(point)
 
         moves = tuning["moves"]
-        if 0 < moves == int(_CURVATURE_AT * self.warmup):
-            directions = conjugate_directions(counted, position, tuning["directions"])
-            position = climb(counted, position, directions)
-            tuning |= _new_window(directions, position)
         if not math.isfinite(value := counted(position)):
             raise ValueError("the chain stands where the density is not finite")
         for direction in tuning["directions"]:

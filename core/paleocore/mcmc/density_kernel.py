@@ -23,6 +23,7 @@ _NARROW_RIDGE = 3.0
 _ENDLESS_RIDGE = 1e9
 _SETTLED_ROUNDS = 3  # each can lengthen a direction ten thousand times
 _MOST_ROUNDS = 12
+_REORIENTED_AT = 0.1  # of the warm-up: near the posterior by then, and before any window of tuning
 _MOST_TURNED = 100  # coordinates; a Hessian takes the square of their number in evaluations
 _IMPROPER = "the posterior seems improper; give that parameter a proper prior, or bounds"
 
@@ -46,17 +47,15 @@ class DensityKernel:
         density = self._density
         density.require_finite_start()
         position = climb(density.value, self._dispersed(rng), np.eye(len(self._space.start)))
-        position, directions = self._up_ridges(position)
-        scales = self._scales(position)
+        state = self._oriented(position)
         if density.gradient:
-            self._check_gradient(position, scales)
-        # Without a narrow ridge the axes serve better, since curvature may differ elsewhere.
-        if len(scales) > _MOST_TURNED or self._ridge_length(directions, scales) < _NARROW_RIDGE:
-            directions = np.diag(scales)
-        return {"position": position} | self._sampler.start(position, directions)
+            self._check_gradient(state["position"])
+        return state
 
     @np.errstate(all="ignore")
     def step(self, state: State, rng: Generator) -> tuple[State, Info]:
+        if 0 < state["moves"] == int(_REORIENTED_AT * self._warmup):
+            state = self._oriented(state["position"]) | {"moves": state["moves"]}
         density, undefined = self._density, []
 
         def watched(point: Array) -> Any:
@@ -75,6 +74,17 @@ class DensityKernel:
     def record(self, states: Sequence[State], rng: Generator) -> Mapping[str, Array]:
         values = [self._space.constrain(position)[0] for position in stack(states, "position")]
         return self._space.named(np.array(values))
+
+    def _oriented(self, position: Array) -> State:
+        """A state whose sampler starts its tuning from the curvature near `position`."""
+        position, directions = self._up_ridges(position)
+        scales = self._scales(position)
+        # Without a narrow ridge the axes serve better, since curvature may differ elsewhere.
+        if len(scales) > _MOST_TURNED or self._ridge_length(directions, scales) < _NARROW_RIDGE:
+            directions = np.diag(scales)
+        else:  # the triangular root of the same covariance, which mixes the fewest parameters
+            directions = np.linalg.qr(directions, mode="r")
+        return {"position": position} | self._sampler.start(position, directions)
 
     def _fall_distances(self, position: Array) -> Array:
         axes = np.eye(len(position))
@@ -120,11 +130,11 @@ class DensityKernel:
             position = next((p for p in nearer if math.isfinite(self._density.value(p))), position)
         return position
 
-    def _check_gradient(self, position: Array, scales: Array) -> None:
+    def _check_gradient(self, position: Array) -> None:
         """Not at the given start, where zeros and ones would hide a wrong sign or factor."""
         density = self._density
         gradient = density.unguarded_gradient(position)
-        if wrong := wrong_derivative(density.value, position, gradient, scales):
+        if wrong := wrong_derivative(density.value, position, gradient, self._scales(position)):
             index, difference = wrong
             # The unbounded gradient is linear in the user's, and this undoes that map.
             zero, one = (
