@@ -12,7 +12,6 @@ from paleosweep.engine.runners.rerun import rerun_pooling, rerun_trial
 from paleosweep.engine.scheduling.pooling import finished_records, pool_task
 from paleosweep.errors import InputError
 from paleosweep.store.ledger import Ledger, Record
-from paleosweep.store.plans import StoredPlan
 from paleosweep.store.store import Store
 
 logger = logging.getLogger(__name__)
@@ -33,12 +32,14 @@ def prepare_rerun(location: str | Path, wanted: str) -> Rerun:
     """
     store = Store.open(location)
     stored, ledger = store.plan(), Ledger(store.files)
-    found, position, index = _find(stored, wanted)
-    plan, then = plan_sweep(stored_sweep(stored)), stored.points[position]
+    found, position, index = stored.find(wanted)
+    plan, then = plan_sweep(stored_sweep(store)), stored.points[position]
     # By its place in the grid, since an edit may have changed its id.
     point = next(point for point in plan.points if point.id == plan.stored.points[position].id)
-    if point.id != then.id:
-        logger.warning("its inputs or its revision have changed since it was stored")
+    now = point.stored.code
+    is_alike = now.has_same_settings(then.code) if now and then.code else point.plain_id == then.id
+    if not is_alike:
+        logger.warning("its inputs, its defaults or its revision have changed since it was stored")
     if index is None:
         if not (done := finished_records(then, stored, ledger)):
             raise InputError(f"the point {found} has no finished trials to pool; give a trial's id")
@@ -51,21 +52,3 @@ def prepare_rerun(location: str | Path, wanted: str) -> Rerun:
     index_now = point.stored.cases.index(case) * plan.header.replicates + replicate
     trial = partial(rerun_trial, plan, point, index_now, ledger.trials.get(found))
     return Rerun(f"trial {found}", then.trial_labels(index), trial)
-
-
-def _find(plan: StoredPlan, start: str) -> tuple[str, int, int | None]:
-    """The whole id, its point's place in the plan, and its place there unless it is the point's."""
-    matches: dict[str, tuple[int, int | None]] = {}
-    for position, point in enumerate(plan.points):
-        for index, name in [(None, point.id), *enumerate(point.trial_ids)]:
-            if name.startswith(start):
-                matches.setdefault(name, (position, index))
-    if not matches:
-        raise InputError(
-            f"{plan.name} has no trial '{start}'; `paleosweep status` gives the ids of failed "
-            "trials, and `paleosweep results --trials` the others"
-        )
-    if len(matches) > 1:
-        raise InputError(f"{len(matches)} ids start with '{start}'; give more of it")
-    name, place = matches.popitem()
-    return name, *place

@@ -30,10 +30,16 @@ class Results:
         return self._store.location
 
     def status(self) -> Status:
-        """The numbers of trials that are planned, done, failed and pending, and each failure's
-        cause.
+        """The numbers of trials that are planned, done, failed and pending, each failure's cause,
+        and the trials that are running.
         """
-        return read_status(self._store.plan(), Ledger(self._store.files))
+        return read_status(self._store.plan(), Ledger(self._store.files), self._store.files)
+
+    def printed(self, trial_id: str) -> str:
+        """The start and the end of what a trial that has ended printed, with its warnings."""
+        if (record := Ledger(self._store.files).trials.get(trial_id)) is None:
+            raise InputError(f"no trial '{trial_id}' has ended; `results --trials` gives the ids")
+        return record.get("printed", "")
 
     def varied(self) -> list[str]:
         """The columns that label the points."""
@@ -43,7 +49,8 @@ class Results:
         """One row a point: its varied keys, its pooled scores, and its worst diagnostics.
 
         `NAME_se` is a score's standard error, and `trials` counts the trials that it is pooled
-        from. Scores have the units of the data.
+        from. Scores have the units of the data. If trials of earlier code were kept,
+        `code_versions` counts the versions that each point pools.
         """
         plan = self._store.plan()
         return as_table(list(point_rows(plan, Ledger(self._store.files))))
@@ -57,13 +64,18 @@ class Results:
         """A trial's groups `posterior`, `sample_stats` and `outputs`, read lazily.
 
         The first two follow ArviZ: their variables are (chain, draw, ...). `trial_id` is from
-        `trials`.
+        `trials`, or from `status` for a trial that is running. That gives the finished blocks of
+        the chains that have any, as far as the shortest of them.
         """
         from paleosweep.store.trees import Tree
+        from paleosweep.store.unfinished import open_unfinished
 
-        if self._store.files.read(f"{trial_key(trial_id)}/zarr.json") is None:
+        files = self._store.files
+        if files.read(f"{trial_key(trial_id)}/zarr.json") is not None:
+            return Tree(files, trial_key(trial_id)).open()
+        if (unfinished := open_unfinished(files, trial_id)) is None:
             raise InputError(f"no draws or outputs are stored for the trial '{trial_id}'")
-        return Tree(self._store.files, trial_key(trial_id)).open()
+        return unfinished
 
     def outputs(self, point_id: str) -> "xr.Dataset":
         """A point's pooled arrays, such as maps of its scores. `point_id` is from `results`."""

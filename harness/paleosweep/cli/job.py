@@ -22,7 +22,9 @@ def main() -> None:
         shipped_copies = {name: str(shipped / path) for name, path in job[STORED_COPIES].items()}
         # The store names the submitter's folder, so that `resume` works from there too.
         sweep = Sweep(job["name"], job["document"], Path(job["folder"]), shipped_copies)
-        sys.exit(conclude(launch(sweep, job["out"], Launch(job["workers"], "auto"), shipped)))
+        sys.path += [str(shipped / root) for root in job.get("import_roots", ())]
+        how = Launch(job["workers"], "auto")
+        sys.exit(conclude(launch(sweep, job["out"], how, job.get("keep_results", False), shipped)))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """What `paleosweep list` prints."""
 
-from pathlib import Path
-
 from paleosweep.errors import InputError
 from paleosweep.experiments.registry import experiment_targets, find_experiment
 from paleosweep.inputs.catalog import catalog
@@ -24,6 +22,6 @@ def listing() -> str:
 
 def _summary(experiment: str) -> str:
     try:
-        return (find_experiment(experiment, Path.cwd()).__doc__ or "").strip().partition("\n")[0]
+        return (find_experiment(experiment).__doc__ or "").strip().partition("\n")[0]
     except InputError as error:
         return str(error)

@@ -41,6 +41,10 @@ Address = Annotated[
 InProcess = Annotated[
     bool, typer.Option("--in-process", help="Run here, one job at a time, without Ray.")
 ]
+KeepResults = Annotated[
+    bool, typer.Option("--keep-results", help="Keep finished trials though your code has changed.")
+]
+Trial = Annotated[str, typer.Argument(metavar="TRIAL", help="A trial's id, or its start.")]
 
 
 @app.command()
@@ -51,6 +55,7 @@ def run(
     workers: Workers = None,
     address: Address = None,
     in_process: InProcess = False,
+    keeps_results: KeepResults = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and count; start nothing.")
     ] = False,
@@ -64,9 +69,9 @@ def run(
     loaded = load_sweep(sweep).overridden(parse_assignments(assignments or []))
     location, how = out or default_out(loaded), Launch(workers, address, in_process=in_process)
     if dry_run:
-        summary.print_forecast(plan_sweep(loaded), location)
+        summary.print_forecast(plan_sweep(loaded), location, keeps_results)
     else:
-        raise typer.Exit(summary.conclude(launch(loaded, location, how)))
+        raise typer.Exit(summary.conclude(launch(loaded, location, how, keeps_results)))
 
 
 @app.command()
@@ -85,7 +90,7 @@ def resume(
     address: Address = None,
     in_process: InProcess = False,
 ) -> None:
-    """Finish a sweep, and retry its failed trials."""
+    """Finish a sweep, and retry its failed trials. Finished ones outlast edits to your code."""
     from paleosweep.api import running
     from paleosweep.cli import summary
 
@@ -96,7 +101,7 @@ def resume(
 @app.command()
 def debug(
     location: Location,
-    trial: Annotated[str, typer.Argument(metavar="TRIAL", help="A trial's id, or its start.")],
+    trial: Trial,
     opens_debugger: Annotated[
         bool, typer.Option("--pdb", help="Open Python's debugger where the trial fails.")
     ] = False,
@@ -111,7 +116,7 @@ def debug(
 def status(
     location: Location, as_json: Annotated[bool, typer.Option("--json", help="As JSON.")] = False
 ) -> None:
-    """Count the trials that are done, failed and pending, and show how to debug each failure."""
+    """Count the trials, and show those that are running and how to debug each failure."""
     from paleosweep.api import results
     from paleosweep.cli.tables import describe_status, status_as_json
 
@@ -130,12 +135,24 @@ def results(
 ) -> None:
     """Print the scores, one row a point."""
     from paleosweep.api import results
-    from paleosweep.cli.tables import as_text
+    from paleosweep.cli.tables import as_text, warn_of_kept_code
     from paleosweep.store.exports import as_csv
 
     opened = results.open(location)
     table = opened.trials() if trials else opened.results()
-    print(as_csv(table) if csv else as_text(table, opened.location), end="")
+    print(as_csv(table) if csv else as_text(table, opened.location), end="", flush=True)
+    warn_of_kept_code(opened.location)
+
+
+@app.command()
+def printed(location: Location, trial: Trial) -> None:
+    """Show what a trial printed, with its warnings."""
+    from paleosweep.api import results
+    from paleosweep.cli.tables import harmless
+    from paleosweep.store.store import Store
+
+    trial_id = Store.open(location).plan().find(trial)[0]
+    print(harmless(results.open(location).printed(trial_id)), end="")
 
 
 @app.command()
@@ -164,13 +181,14 @@ def submit(
     out: Out = None,
     assignments: Assignments = None,
     workers: Workers = None,
+    keeps_results: KeepResults = False,
 ) -> None:
     """Run a sweep as a Ray job, which outlives this machine."""
     from paleosweep.cli.submit import submit_sweep
     from paleosweep.settings.sweep import load_sweep, parse_assignments
 
     loaded = load_sweep(sweep).overridden(parse_assignments(assignments or []))
-    submit_sweep(loaded, address, out, workers)
+    submit_sweep(loaded, address, out, workers, keeps_results)
 
 
 @app.command("list")

@@ -1,6 +1,5 @@
 """The JSON Schema of sweep files."""
 
-from pathlib import Path
 from typing import Any
 
 from pydantic.json_schema import models_json_schema
@@ -11,7 +10,7 @@ from paleosweep.settings.sections import Header
 
 def sweep_schema() -> dict[str, Any]:
     """No key is required but `experiment`, since the grid may supply any other."""
-    kinds = {name: find_experiment(name, Path.cwd()) for name in experiment_targets()}
+    kinds = {name: find_experiment(name) for name in experiment_targets()}
     models: list[Any] = [Header, *kinds.values()]
     references, whole = models_json_schema([(kind, "validation") for kind in models])
     definitions = whole["$defs"]

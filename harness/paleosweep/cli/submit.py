@@ -9,11 +9,11 @@ import sys
 import tempfile
 import uuid
 from pathlib import Path
+from typing import Any
 
 from paleosweep.api.running import default_out, plan_sweep
 from paleosweep.engine.runners.cluster import TOKEN_ADVICE, require_reachable
 from paleosweep.errors import InputError, holds_credentials
-from paleosweep.experiments.registry import local_modules
 from paleosweep.inputs.sources import SHIPPED_MATCHES
 from paleosweep.settings.context import SourceFile
 from paleosweep.settings.sweep import Sweep
@@ -23,25 +23,28 @@ JOB_FILE = "paleosweep-job.json"
 STORED_COPIES = "stand_ins"  # its key for the shipped copies; the cluster may run another release
 
 
-def submit_sweep(sweep: Sweep, address: str, out: str | None, workers: int | None) -> None:
+def submit_sweep(
+    sweep: Sweep, address: str, out: str | None, workers: int | None, keeps_results: bool
+) -> None:
     if not address.startswith(("http://", "https://")):
         raise InputError(f"--address {address}: give the dashboard's URL, as in http://HOST:8265")
     location = open_files(out or default_out(sweep)).location
-    sources = plan_sweep(sweep).sources
+    plan = plan_sweep(sweep)
     require_reachable(address)
     with tempfile.TemporaryDirectory(prefix="paleosweep-") as folder:
-        job = {"name": sweep.name, "document": sweep.document, "folder": str(sweep.folder)}
-        job |= {STORED_COPIES: _copy_inputs(sources, Path(folder))}
+        job: dict[str, Any] = {"name": sweep.name, "document": sweep.document}
+        job |= {"folder": str(sweep.folder), "keep_results": keeps_results}
+        job |= {"import_roots": sorted(set(plan.project.folder.tops.values()) - {"."})}
+        job |= {STORED_COPIES: _copy_inputs(plan.sources, Path(folder))}
         Path(folder, JOB_FILE).write_text(json.dumps(job | {"out": location, "workers": workers}))
-        for path in local_modules(sweep.folder).values():
-            _copy(path, Path(folder, path.name))
+        plan.project.shipment().write(Path(folder))
         job_id = _send(address, folder)
     print(job_id, flush=True)
     print(
         f"Follow it:  ray job logs --follow --address {address} {job_id}\n"
         f"Stop it:    ray job stop --address {address} {job_id}\n"
         f"Results:    paleosweep status {shlex.quote(location)}\n"
-        "To resume it, submit it again with the same --out.",
+        "To resume it, submit it again with the same --out; --keep-results outlasts your edits.",
         file=sys.stderr,
     )
 

@@ -8,17 +8,23 @@ from pydantic import ByteSize
 from paleosweep.api.results import Results
 from paleosweep.cli.exits import SOME_FAILED
 from paleosweep.cli.hints import command, shortest
-from paleosweep.cli.tables import as_text, describe_status
+from paleosweep.cli.tables import as_text, describe_status, warn_of_kept_code
 from paleosweep.engine.planning.forecast import forecast
 from paleosweep.engine.planning.plan import Plan
+from paleosweep.engine.planning.versions import in_store
 from paleosweep.store.exports import NETCDF_FOLDER, TABLES_FOLDER
 from paleosweep.store.ledger import Ledger
+from paleosweep.store.soundness import Soundness
 from paleosweep.store.store import Store
 
 
-def print_forecast(plan: Plan, location: str | Path) -> None:
+def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> None:
     store = Store.look(location)
-    found = forecast(plan, Ledger(store.files) if store else None)
+    ledger = Ledger(store.files) if store else None
+    if store and ledger:
+        is_finished = Soundness(store.files, ledger, plan.stored).is_finished
+        plan = in_store(plan, store, is_finished, keeps_results)
+    found = forecast(plan, ledger)
     least, most = (
         ByteSize(size).human_readable(True, " ") for size in (found.least_bytes, found.most_bytes)
     )
@@ -33,6 +39,7 @@ def conclude(results: Results) -> int:
     status, table = results.status(), results.results()
     print(as_text(table, results.location), end="", flush=True)
     location = results.location
+    warn_of_kept_code(location)
     lines = ["", describe_status(status, location, is_detailed=False)]
     if status.unconverged and "rhat_max" in table:
         lines.append("Raise sampler.max_draws and run again, and the unconverged chains go on.")

@@ -1,36 +1,51 @@
 """Results and status as text."""
 
 import json
+import logging
+import re
 import shlex
 import textwrap
 from collections.abc import Mapping
 from dataclasses import asdict
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 from paleosweep.api.reporting import headline_of
 from paleosweep.cli.hints import command
 from paleosweep.report.headline import headline_rows
-from paleosweep.store.status import Status
+from paleosweep.store.status import Status, kept_code
 from paleosweep.store.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
 
+logger = logging.getLogger(__name__)
+
+_MOST_RUNNING = 50
 _MOST_GROUPS = 10
 _MOST_TRIALS = 10
 
 
 def describe_status(status: Status, location: str, is_detailed: bool) -> str:
-    """The details are tracebacks, and more than the first trial of each failure."""
+    """The details are tracebacks and prints, and more than the first trial of each failure."""
     counts = [f"{status.done} done", f"{status.failed} failed", f"{status.pending} pending"]
     if status.unconverged:
         counts[0] += f" ({status.unconverged} unconverged)"
     lines = [f"{status.planned} trials: {', '.join(counts)}"]
+    for trial in status.running[:_MOST_RUNNING]:
+        draws = "" if trial.draws is None else f", {trial.draws:,} draws so far"
+        age = timedelta(seconds=round(trial.seconds))
+        lines.append(f"running for {age}{draws}: {trial.id}  {describe_settings(trial.settings)}")
+    if len(status.running) > _MOST_RUNNING:
+        lines.append(f"and {len(status.running) - _MOST_RUNNING} more are running; see --json")
     shown = _MOST_TRIALS if is_detailed else 1
     for group in status.failures[:_MOST_GROUPS]:
         lines.append(f"{len(group.ids)} x {group.message} (first: {group.ids[0]})")
         if is_detailed and group.traceback:
             lines.append(textwrap.indent(group.traceback.rstrip(), "    "))
+        if is_detailed and group.printed:
+            lines.append("    It printed:")
+            lines.append(textwrap.indent(harmless(group.printed).rstrip(), "      "))
         for name, settings in zip(group.ids[:shown], group.settings, strict=False):
             if settings:
                 lines.append(f"  {describe_settings(settings)}")
@@ -47,6 +62,19 @@ def status_as_json(status: Status, location: str) -> str:
     for group in document["failures"]:
         group["commands"] = [f"{debug} {shlex.quote(name)}" for name in group["ids"]]
     return json.dumps(document)
+
+
+def harmless(printed: str) -> str:
+    """Without the control characters by which stored text could steer a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", " ", printed)
+
+
+def warn_of_kept_code(location: str) -> None:
+    sentences = kept_code(Store.open(location).plan())
+    for sentence in sentences[:_MOST_GROUPS]:
+        logger.warning("%s", sentence)
+    if len(sentences) > _MOST_GROUPS:
+        logger.warning("so are trials of %d more points", len(sentences) - _MOST_GROUPS)
 
 
 def describe_settings(settings: Mapping[str, Any]) -> str:

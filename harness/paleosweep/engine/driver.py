@@ -3,19 +3,18 @@
 import logging
 import time
 import uuid
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Protocol
 
+from paleosweep.engine.planning.moving import way_to_folder
 from paleosweep.engine.planning.plan import Plan, Point
+from paleosweep.engine.planning.versions import in_store
 from paleosweep.engine.progress import ProgressDisplay
 from paleosweep.engine.protocol.presentation import HEADLINE_FILE
 from paleosweep.engine.runners.cluster import (
-    by_value,
     connect,
     require_reachable,
     require_store_on_every_node,
@@ -27,7 +26,9 @@ from paleosweep.engine.scheduling.jobs import Usage
 from paleosweep.errors import InputError, StoreError
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan
-from paleosweep.store.store import Store, trial_key
+from paleosweep.store.running import Heartbeat, forget_running
+from paleosweep.store.soundness import Soundness
+from paleosweep.store.store import Store
 from paleosweep.tracking.tracker import Tracker
 
 logger = logging.getLogger(__name__)
@@ -59,19 +60,24 @@ class Runner(Protocol):
 
 
 def drive(
-    plan: Plan, location: str | Path, launch: Launch, modules: list[ModuleType]
+    plan: Plan, location: str | Path, launch: Launch, keeps_results: bool = False
 ) -> tuple[Store, bool]:
     """Run what the store lacks, and say whether MLflow has all of it.
 
     Raises `KeyboardInterrupt` after an orderly stop on a signal.
-    `modules` are those that other nodes cannot import, so that their code travels with the tasks.
+    With `keeps_results`, finished trials outlast a change of the user's code.
     """
     require_reachable(launch.address)
     with Store.claim(location) as (store, check_claim), Interrupts() as interrupts:
+        ledger = Ledger(store.files)
+        soundness = Soundness(store.files, ledger, plan.stored)
+        plan = in_store(plan, store, soundness.is_finished, keeps_results)
         _warn_of_changes(store.latest_plan(), plan.stored)
-        store.save_plan(plan.stored)
+        store.save_plan(replace(plan.stored, folder_from_store=way_to_folder(store, plan.stored)))
         store.files.write(HEADLINE_FILE, plan.headline.to_json())
-        is_tracked = _Driver(plan, store, launch, interrupts, check_claim).run(modules)
+        _reopen_damaged_trials(plan.stored, soundness, ledger)
+        plan.project.seal()
+        is_tracked = _Driver(plan, store, ledger, launch, interrupts, check_claim).run()
     if interrupts.count:
         logger.warning("interrupted; `paleosweep resume %s` goes on from here", store.location)
         raise KeyboardInterrupt
@@ -83,6 +89,7 @@ class _Driver:
         self,
         plan: Plan,
         store: Store,
+        ledger: Ledger,
         launch: Launch,
         interrupts: Interrupts,
         check_claim: Callable[[], None],
@@ -93,28 +100,32 @@ class _Driver:
         self._interrupts = interrupts
         self._check_claim = check_claim
         self._started = time.time()
-        self._ledger = Ledger(store.files)
-        _reopen_damaged_trials(plan.stored, store, self._ledger)
+        self._ledger = ledger
         self._agenda = Agenda(plan, self._ledger, store.files, self._announce)
         planned = sum(len(point.stored.trial_ids) for point in plan.points)
         done = planned - self._agenda.trials_left
         self._display = ProgressDisplay(plan.stored.name, planned, done, launch.shows_progress)
         self._tracker = Tracker(store, plan.stored, self._ledger, plan.header.tracking)
 
-    def run(self, modules: list[ModuleType]) -> bool:
+    def run(self) -> bool:
+        forget_running(self._store.files)
         try:
             with self._display:
                 if not self._agenda.is_finished:
-                    self._work(modules)
+                    self._work()
             self._tick()
         finally:
             with suppress(StoreError):  # the error that ended the run says more
                 self._tick()
+            forget_running(self._store.files)
             is_tracked = self._tracker.close(lambda: self._interrupts.count > 0)
         return is_tracked
 
-    def _work(self, modules: list[ModuleType]) -> None:
-        with self._runner(modules) as runner:
+    def _work(self) -> None:
+        with (
+            self._runner() as runner,
+            closing(Heartbeat(self._store.files, self._agenda.under_way, is_driver=True)),
+        ):
             self._display.begin_work()
             usage = runner.run(self._interrupts)
             times = {"start_time": self._started, "end_time": time.time()}
@@ -122,12 +133,12 @@ class _Driver:
             self._tick()
 
     @contextmanager
-    def _runner(self, modules: list[ModuleType]) -> Iterator[Runner]:
+    def _runner(self) -> Iterator[Runner]:
         launch, resources = self._launch, self._plan.header.resources
         if launch.in_process:
             yield InProcessRunner(self._agenda, self._store.files, resources, self._tick)
             return
-        with connect(launch.address, launch.workers, resources) as cluster, by_value(modules):
+        with connect(launch.address, launch.workers, resources) as cluster:
             # Ray reads its settings on import, so these wait until `connect` has made them.
             from paleosweep.engine.runners.actors import ActorPool
             from paleosweep.engine.runners.scheduler import Scheduler
@@ -136,7 +147,9 @@ class _Driver:
             if not cluster.is_embedded:
                 require_store_on_every_node(self._store)
             chains = max(p.sampler.chains if p.stored.has_chains else 1 for p in self._plan.points)
-            with closing(ActorPool(cluster, self._store, resources, launch.workers)) as pool:
+            with closing(
+                ActorPool(cluster, self._store, resources, launch.workers, self._plan.project)
+            ) as pool:
                 yield Scheduler(self._agenda, pool, chains, self._tick)
 
     def _tick(self) -> None:
@@ -152,16 +165,9 @@ class _Driver:
             self._tracker.trial_changed(point.stored, index, record)
 
 
-def _reopen_damaged_trials(plan: StoredPlan, store: Store, ledger: Ledger) -> None:
-    """A finished trial whose files are not the size that they had is checked and mended."""
-    sizes: Counter[str] = Counter()
-    for key, size in store.files.sizes("trials").items():
-        sizes[f"trials/{key.partition('/')[0]}"] += size
-    damaged = [
-        record
-        for record in filter(None, map(ledger.trials.get, plan.trial_ids()))
-        if plan.state(record) == "done" and record.get("bytes", 0) != sizes[trial_key(record["id"])]
-    ]
+def _reopen_damaged_trials(plan: StoredPlan, soundness: Soundness, ledger: Ledger) -> None:
+    """They are then checked and mended."""
+    damaged = [ledger.trials[name] for name in plan.trial_ids() if soundness.is_damaged(name)]
     for record in damaged:
         ledger.add("trial", record | {"state": "pending"})
     if damaged:
@@ -174,6 +180,14 @@ def _warn_of_changes(before: StoredPlan | None, now: StoredPlan) -> None:
     for name, source in now.inputs.items():
         if before.inputs.get(name, source)["sha256"] != source["sha256"]:
             logger.warning("%s has changed, so its trials run anew; the old ones are kept", name)
+    for name, checksum in now.beside_code.items():
+        is_in_ids = any(point.code and name in point.code.versions for point in now.points)
+        if before.beside_code.get(name, checksum) != checksum and not is_in_ids:
+            logger.warning(
+                "%s, which your code may read, has changed, and is in no trial's id; "
+                "if results depend on it, make it a key of the type Source",
+                name,
+            )
     corrected = {what for point in now.points for what in point.corrections}
     corrected -= {what for point in before.points for what in point.corrections}
     if corrected and before.inputs == now.inputs and before.document == now.document:

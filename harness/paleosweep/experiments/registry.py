@@ -1,13 +1,12 @@
 """Finding an experiment by name: shipped, by entry point, or as `module:Class`."""
 
 import importlib
-import sys
 from importlib import metadata
-from pathlib import Path
 
 from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.own.building import experiment_from
+from paleosweep.project.project import current
 
 ENTRY_POINT_GROUP = "paleosweep.experiments"
 
@@ -28,8 +27,6 @@ _SHIPPED = {
     "sampler-check": "sampler_check.experiment:SamplerCheck",
 }
 
-_added_folders: set[Path] = set()
-
 
 def experiment_targets() -> dict[str, str]:
     """The `module:Class` of every experiment that has a name."""
@@ -40,22 +37,22 @@ def experiment_targets() -> dict[str, str]:
     return shipped | {name: target for name, target in installed.items() if name not in shipped}
 
 
-def find_experiment(name: str, folder: Path) -> type[Experiment]:
-    """Modules in `folder` can be imported too."""
-    target = _shipped_target(name) if name in _SHIPPED else experiment_targets().get(name, name)
-    module, colon, attribute = target.partition(":")
-    if not colon:
+def find_experiment(name: str) -> type[Experiment]:
+    """The modules of the current project can be imported too."""
+    if shipped := shipped_experiment(name):
+        return shipped
+    plugin = next(iter(metadata.entry_points(group=ENTRY_POINT_GROUP, name=name)), None)
+    target = plugin.value if plugin else name
+    if ":" not in target:
         raise InputError(
             f"experiment: '{name}' is not known; {suggest(name, experiment_targets())}"
         )
-    if name not in _SHIPPED:
-        _import_from(folder)
     try:
-        importlib.invalidate_caches()
-        found = getattr(importlib.import_module(module), attribute)
-    except Exception as error:  # a user's module may raise anything
-        problem = f"{type(error).__name__}: {error}".splitlines()[0]
-        raise InputError(f"experiment: {target} cannot be imported ({problem})") from None
+        found = current().load(target)
+    except InputError as error:
+        raise InputError(f"experiment: {error}") from None
+    if plugin and plugin.dist:
+        current().name_plugin(name, target, plugin.dist.name, plugin.dist.version)
     if callable(found) and not isinstance(found, type):
         return experiment_from(found, target)
     if not (isinstance(found, type) and issubclass(found, Experiment)):
@@ -67,35 +64,11 @@ def find_experiment(name: str, folder: Path) -> type[Experiment]:
 
 def shipped_experiment(name: str) -> type[Experiment] | None:
     """None for any other name, whose code is then not imported."""
-    return find_experiment(name, Path()) if name in _SHIPPED else None
-
-
-def local_modules(folder: Path) -> dict[str, Path]:
-    """The imported modules and packages that lie directly in `folder`. Other nodes lack them."""
-    found = {}
-    for name, module in list(sys.modules.items()):
-        if "." in name or name in ("paleosweep", "paleocore", "__main__", "__mp_main__"):
-            continue
-        spec = getattr(module, "__spec__", None)
-        places = list(spec.submodule_search_locations or [spec.origin]) if spec else []
-        for place in filter(None, places):
-            if Path(place).is_absolute() and Path(place).parent == folder:
-                found[name] = Path(place)
-    return found
+    if name not in _SHIPPED:
+        return None
+    module, _, attribute = _shipped_target(name).partition(":")
+    return getattr(importlib.import_module(module), attribute)
 
 
 def _shipped_target(name: str) -> str:
     return f"{__package__}.{_SHIPPED[name]}"
-
-
-def _import_from(folder: Path) -> None:
-    """An earlier sweep's modules are forgotten, or they would pass for namesakes in this folder."""
-    for earlier in _added_folders - {folder}:
-        _added_folders.remove(earlier)
-        sys.path[:] = [entry for entry in sys.path if entry != str(earlier)]
-        stale = local_modules(earlier)
-        for name in [name for name in sys.modules if name.partition(".")[0] in stale]:
-            del sys.modules[name]
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-        _added_folders.add(folder)

@@ -9,6 +9,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+from paleosweep.checksums import path_sha256
 from paleosweep.errors import InputError, redact
 
 logger = logging.getLogger(__name__)
@@ -31,7 +32,7 @@ class DataSet:
         """The file in `$PALEOSWEEP_DATA`, else in its package or the cache, else downloaded."""
         if folder := os.environ.get("PALEOSWEEP_DATA"):
             path = Path(folder, self.name).expanduser().absolute()
-            if path.is_file() and file_sha256(path) != self.sha256:
+            if path.is_file() and path_sha256(path) != self.sha256:
                 raise InputError(
                     f"{path} is not the catalog's file, by its checksum; replace it, "
                     "or name it by its path"
@@ -41,7 +42,7 @@ class DataSet:
         package, _, inner = self.package.partition("/")
         if package and (found := find_spec(package)) and found.origin:
             path = Path(found.origin).parent / inner / self.name
-            if path.is_file() and file_sha256(path) == self.sha256:
+            if path.is_file() and path_sha256(path) == self.sha256:
                 return path
         return download(self.url, self.name, self.sha256)
 
@@ -81,8 +82,3 @@ def download(url: str, name: str, sha256: str | None) -> Path:
         cause = f"status {status}" if status else type(error).__name__
         advice = "put it in the folder $PALEOSWEEP_DATA" if sha256 else "check the address"
         raise InputError(redact(f"{url} cannot be downloaded ({cause}); {advice}")) from None
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

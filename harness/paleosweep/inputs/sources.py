@@ -2,7 +2,6 @@
 
 import difflib
 import glob
-import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,8 +11,9 @@ from urllib.parse import unquote, urlsplit
 
 from pydantic import PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo
 
+from paleosweep.checksums import path_sha256
 from paleosweep.errors import InputError
-from paleosweep.inputs.catalog import catalog, catalog_entry, download, file_sha256
+from paleosweep.inputs.catalog import catalog, catalog_entry, download
 from paleosweep.inputs.registry import TABLE_FORMATS, SourceFormat
 from paleosweep.settings.base import validate
 from paleosweep.settings.context import SourceFile, SplitRun, SweepContext
@@ -52,7 +52,7 @@ def _find(given: Any, info: ValidationInfo) -> SourceFile:
             # A table that is too large is refused before time is spent on its checksum.
             if any(path.suffix.lower() in kind.suffixes for kind in TABLE_FORMATS.values()):
                 check_table_size(path, name)
-            sha256 = _folder_sha256(path) if path.is_dir() else file_sha256(path)
+            sha256 = path_sha256(path)
         except OSError as error:
             raise InputError(f"{name} cannot be read: {error.strerror}") from None
         data_set = catalog_entry(sha256)
@@ -80,12 +80,6 @@ def _locate(name: str, context: SweepContext) -> Path:
     raise InputError(f"there is no file {path}; {advice}")
 
 
-def _folder_sha256(folder: Path) -> str:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
-    listing = "".join(f"{file_sha256(path)} {path.relative_to(folder)}\n" for path in files)
-    return hashlib.sha256(listing.encode()).hexdigest()
-
-
 def _identify(source: SourceFile, info: SerializationInfo) -> str | dict[str, Any]:
     """By its checksum for trial ids, and by its name for `Settings.described`."""
     if not (info.context and info.context.get("names")):
@@ -101,8 +95,7 @@ Source = Annotated[
 ]
 """A setting that names a file: a path, a URL, a catalog name, or `{file: ..., KEY: ...}`.
 
-Its value is a `SourceFile`. Read that at `.path` in `load`, since actors on other machines do not
-have the file.
+Its value is a `SourceFile`, to be read at `.path`. An actor that lacks the file gets a copy.
 """
 
 

@@ -1,7 +1,8 @@
 """A setting that names a program of the user's, and running it on files in a temporary folder."""
 
+import codecs
 import os
-import shutil
+import selectors
 import signal
 import subprocess
 import sys
@@ -9,11 +10,15 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from pydantic_core import core_schema
 
 from paleosweep.errors import InputError
+from paleosweep.excerpts import Excerpt
+from paleosweep.project.project import current
+
+_POLL_SECONDS = 0.2
 
 
 class CommandError(RuntimeError):
@@ -27,13 +32,18 @@ class Command(tuple[str, ...]):
 
     @contextmanager
     def folder(self) -> Iterator[Path]:
-        """A temporary folder with copies of the command's scripts, in which to put its inputs."""
-        with tempfile.TemporaryDirectory(prefix="paleosweep-") as folder:
-            for argument in self:
-                if (script := _FOLDER[0] / argument).is_file() and not Path(argument).is_absolute():
-                    Path(folder, argument).parent.mkdir(parents=True, exist_ok=True)
-                    shutil.copy(script, Path(folder, argument))
-            yield Path(folder)
+        """A temporary folder with copies of the command's scripts, in which to put its inputs.
+
+        The copies are the very text that was hashed, so an edit during a run changes nothing.
+        """
+        project = current()
+        invocation, shipment = project.invocation(self), project.shipment()
+        with tempfile.TemporaryDirectory(prefix="paleosweep-", ignore_cleanup_errors=True) as name:
+            keys = {*invocation.files, *project.folder.data} & shipment.contents.keys()
+            shipment.write(Path(name), keys)
+            if invocation.arguments[0].startswith("./"):
+                Path(name, invocation.arguments[0]).chmod(0o700)
+            yield Path(name)
 
     def run(self, folder: Path, outputs: Iterable[str]) -> None:
         """Run it in `folder`, where it must write at least one of the files `outputs`.
@@ -41,44 +51,80 @@ class Command(tuple[str, ...]):
         What it prints joins the trial's own prints. Raises `CommandError`.
         """
         outputs = list(outputs)
-        with tempfile.TemporaryFile() as printed:
+        for name in outputs:  # a copy from the project must not pass for the result
+            (folder / name).unlink(missing_ok=True)
+        printed = Excerpt()
+        try:
+            status = self._wait(folder, printed)
+        finally:
+            sys.stderr.write(text := printed.take())
+        if status:
+            end = f"the status {status}" if status > 0 else signal.strsignal(-status)
+            raise CommandError(f"the command {self[0]} ended with {end}{_likely_cause(text)}")
+        if not any((folder / name).exists() for name in outputs):
+            raise CommandError(
+                f"the command {self[0]} wrote no {' or '.join(outputs)} in its working folder"
+            )
+
+    def _wait(self, folder: Path, printed: Excerpt) -> int:
+        try:
             process = subprocess.Popen(
-                self,
+                current().invocation(self).arguments,
                 cwd=folder,
                 stdin=subprocess.DEVNULL,
-                stdout=printed,
-                stderr=printed,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
                 start_new_session=True,
             )
+        except OSError as error:
+            raise CommandError(
+                f"the command {self[0]} cannot start ({error.strerror}); install it on every node"
+            ) from None
+        with process:
             try:
-                process.wait()
-            finally:
-                with suppress(ProcessLookupError):
+                assert process.stdout is not None
+                _relay(process, process.stdout, printed)
+                return process.wait()
+            finally:  # at the time limit too, and with whatever it has started
+                with suppress(ProcessLookupError, PermissionError):
                     os.killpg(process.pid, signal.SIGKILL)
-                printed.seek(0)
-                sys.stderr.write(printed.read().decode(errors="replace"))
-        if process.returncode:
-            raise CommandError(f"{self[0]} ended with the status {process.returncode}")
-        if not any((folder / name).exists() for name in outputs):
-            raise CommandError(f"{self[0]} wrote no {' or '.join(outputs)}")
 
     @classmethod
-    def checked(cls, given: Any, info: Any) -> Self:
+    def checked(cls, given: Any) -> Self:
         if isinstance(given, cls):
             return given
-        if not isinstance(given, list | tuple) or not given:
-            raise InputError("should be a list of a program and its arguments")
-        if info.context:
-            _FOLDER[0] = info.context.folder
-        return cls(map(str, given))
+        is_list = isinstance(given, list | tuple) and given
+        if not is_list or any(type(part) not in (str, int, float) for part in given):
+            raise InputError(
+                f"should be a list of a program and its arguments, as in [Rscript, my_method.R], "
+                f"not {given!r:.60}; put quotes around a word such as true"
+            )
+        current().invocation(command := cls(map(str, given)))
+        return command
 
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
-        return core_schema.with_info_plain_validator_function(
+        return core_schema.no_info_plain_validator_function(
             cls.checked,
-            json_schema_input_schema=core_schema.list_schema(core_schema.str_schema()),
+            json_schema_input_schema=core_schema.list_schema(),
             serialization=core_schema.plain_serializer_function_ser_schema(list),
         )
 
 
-_FOLDER = [Path()]
+def _relay(process: subprocess.Popen[bytes], pipe: IO[bytes], printed: Excerpt) -> None:
+    """Until the pipe closes, or the command has ended and only its children keep that open."""
+    decode = codecs.getincrementaldecoder("utf-8")("replace").decode
+    with selectors.DefaultSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        while (is_ready := selector.select(_POLL_SECONDS)) or process.poll() is None:
+            if is_ready:
+                if not (chunk := os.read(pipe.fileno(), 65536)):
+                    return
+                printed.write(decode(chunk))
+
+
+def _likely_cause(printed: str) -> str:
+    """The last line that speaks of an error, since R ends with "Execution halted"."""
+    lines = [line.strip() for line in printed.replace(": \n", ":").splitlines() if line.strip()]
+    lines = [line for line in lines if "error" in line.lower()] or lines
+    return f": {lines[-1]}" if lines else ""

@@ -1,15 +1,13 @@
 """Settings that name the user's code. The planner finds them, and puts that code into trial ids."""
 
-import importlib
 import re
-from functools import reduce
 from typing import Any, Self
 
 from pydantic_core import core_schema
 
 from paleosweep.errors import InputError
-
-TARGET_PATTERN = r"^[^\W\d][\w.-]*:[^\W\d][\w.]*$"
+from paleosweep.project.project import current
+from paleosweep.project.syntax import TARGET_PATTERN
 
 
 class Target(str):
@@ -19,13 +17,7 @@ class Target(str):
 
     def load(self) -> Any:
         """The object, on the driver or on a worker. Raises `InputError`."""
-        module, _, name = self.partition(":")
-        try:
-            importlib.invalidate_caches()
-            return reduce(getattr, name.split("."), importlib.import_module(module))
-        except Exception as error:  # a user's module may raise anything
-            problem = f"{type(error).__name__}: {error}".splitlines()[0]
-            raise InputError(f"{self} cannot be imported ({problem})") from None
+        return current().load(str(self))
 
     @classmethod
     def checked(cls, text: str) -> Self:

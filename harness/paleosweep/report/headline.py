@@ -9,9 +9,18 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_SCORES = 6
-_BOOKKEEPING = ("trials", "failed", "unconverged", "converged", "divergences", "rhat_max")
+_BOOKKEEPING = (
+    "trials",
+    "failed",
+    "unconverged",
+    "converged",
+    "divergences",
+    "rhat_max",
+    "code_versions",
+    "code_version",
+)
 _SHOWN_IF_ANY = ("failed", "divergences")
-_DETAILS = ("ess_bulk_min", "ess_tail_min", "draws", "cpu_seconds", "point_id", "error")
+_DETAILS = ("ess_bulk_min", "ess_tail_min", "draws", "cpu_seconds", "point_id")
 
 
 def headline_rows(
@@ -21,7 +30,9 @@ def headline_rows(
     whether all went well. The number is that of the labels."""
     names = list(table.columns)
     labels = names[: names.index("state") + 1] if "state" in names else varied
-    scores = main_scores([name for name in names if name not in labels], headline)
+    # The messages of failed trials are in the column `error`, which a score may be named too.
+    numbers = table.select_dtypes(["number", "bool"]).columns
+    scores = main_scores([name for name in numbers if name not in labels], headline)
     counts = [n for n in _BOOKKEEPING if n in names and (n not in _SHOWN_IF_ANY or table[n].any())]
     if "rhat_max" not in names and "unconverged" in counts and not table.unconverged.any():
         counts.remove("unconverged")

@@ -12,7 +12,7 @@ from paleosweep.report.findings import Findings
 from paleosweep.report.gallery import Illustrator, leading_points, point_figures, sweep_figures
 from paleosweep.report.headline import estimate, headline_rows
 from paleosweep.report.ranking import rankings
-from paleosweep.store.status import read_status
+from paleosweep.store.status import kept_code, read_status
 from paleosweep.store.store import Store
 
 REPORT_FILE = "report.html"
@@ -37,6 +37,8 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
     page = environment.from_string(template, {"estimate": estimate, "isnan": math.isnan}).render(
         plan=plan,
         status=read_status(plan, findings.ledger),
+        kept_code=kept_code(plan),
+        code={k: v for point in plan.points if point.code for k, v in point.code.versions.items()},
         rankings=ranked,
         table=headline_rows(findings.table[:_MOST_ROWS], findings.varied, headline),
         hidden_rows=max(0, len(findings.table) - _MOST_ROWS),

@@ -108,11 +108,22 @@ def _ranking(
         )
         share = row.get(cover, np.nan)
         error = row.get(f"{cover}_se", np.nan)
-        troubles = ", ".join(f"{row[k]} {k}" for k in ("failed", "unconverged") if row[k])
+        troubles = [f"{row[k]} {k}" for k in ("failed", "unconverged") if row[k]]
+        if row.get("code_versions", 0) > 1:
+            troubles.append(f"{row['code_versions']} versions of the code")
         verdict = cover_verdict(share, error, cases)
         label = findings.label(row, keys)
         entries.append(
-            Entry(label, row["point_id"], row[score], difference, margin, share, verdict, troubles)
+            Entry(
+                label,
+                row["point_id"],
+                row[score],
+                difference,
+                margin,
+                share,
+                verdict,
+                ", ".join(troubles),
+            )
         )
     return Ranking(condition, score, findings.units(score), entries, best.case.nunique())
 

@@ -1,6 +1,6 @@
 """The base of all typed settings, and their errors as single lines."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from pydantic import (
@@ -68,6 +68,19 @@ def validate(
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(_explain(first, _place(first, given))) from None
+
+
+def applicable_values(value: Any) -> Iterator[Any]:
+    """The value, and all that lies within it, but for the settings that do not apply."""
+    yield value
+    parts: Iterable[Any] = ()
+    if isinstance(value, Settings):
+        unused = value.inapplicable()
+        parts = (part for key, part in value if key not in unused)
+    elif isinstance(value, Mapping | tuple | list):
+        parts = value.values() if isinstance(value, Mapping) else value
+    for part in parts:
+        yield from applicable_values(part)
 
 
 def flatten(mapping: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -6,7 +6,7 @@ those of the chosen entry enter trial ids.
 """
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from copy import copy
 from typing import Annotated, Any, ClassVar, Generic, Literal, Self, TypeVar
 
@@ -20,8 +20,9 @@ from pydantic import (
 )
 
 from paleosweep.errors import InputError
-from paleosweep.project.references import TARGET_PATTERN, Target
-from paleosweep.settings.base import Settings, SettingsType, validate
+from paleosweep.project.references import Target
+from paleosweep.project.syntax import TARGET_PATTERN
+from paleosweep.settings.base import Settings, SettingsType, applicable_values, validate
 
 _IMPORTED = "module:name"
 
@@ -143,19 +144,10 @@ def raised_revisions(value: Any) -> dict[str, int]:
 
     They enter trial ids beside the settings' identity, which leaves out a choice at its default.
     """
-    found = {}
-    parts: Iterable[Any] = ()
-    is_chosen = isinstance(value, Choice) and value.choosing_key not in value.inapplicable()
-    if is_chosen and (revision := value.entry().revision):
-        found[getattr(value, value.choosing_key)] = revision
-    if isinstance(value, Settings):
-        unused = value.inapplicable()
-        parts = (part for key, part in value if key not in unused)
-    elif isinstance(value, Mapping | tuple | list):
-        parts = value.values() if isinstance(value, Mapping) else value
-    for part in parts:
-        found |= raised_revisions(part)
-    return found
+    choices = [part for part in applicable_values(value) if isinstance(part, Choice)]
+    made = (choice for choice in choices if choice.choosing_key not in choice.inapplicable())
+    revisions = ((getattr(choice, choice.choosing_key), choice.entry().revision) for choice in made)
+    return {name: revision for name, revision in revisions if revision}
 
 
 def load_entries(package: str, targets: Mapping[str, str]) -> dict[str, Any]:

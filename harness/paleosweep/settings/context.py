@@ -1,9 +1,9 @@
 """What validators know of the sweep that they are checking."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from paleosweep.settings.table_format import TableFormat
 
@@ -17,12 +17,18 @@ class SourceFile:
     """
 
     name: str
-    path: Path
+    found_at: Path
     sha256: str
     credit: str = ""
     format: TableFormat = field(kw_only=True)
     patterns: frozenset[str] = field(default=frozenset(), kw_only=True, compare=False)
     """The sweep's patterns that match it, which a submitted job cannot expand by itself."""
+    locator: ClassVar[Callable[["SourceFile"], Path] | None] = None
+    """Set on an actor, whose machine may not have the file where the driver found it."""
+
+    @property
+    def path(self) -> Path:
+        return SourceFile.locator(self) if SourceFile.locator else self.found_at
 
     @property
     def parts(self) -> tuple["SourceFile", ...]:

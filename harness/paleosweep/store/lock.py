@@ -88,13 +88,13 @@ class _Lease:
         return f"{LEASE_FOLDER}/{self._number + offset:06}"
 
     def _content(self, beat: int) -> bytes:
-        return json.dumps({"machine": _machine(), "pid": os.getpid(), "beat": beat}).encode()
+        return json.dumps({"machine": machine(), "pid": os.getpid(), "beat": beat}).encode()
 
     def _predecessor_lives(self) -> bool:
         first = self._files.read(self._key(-1))
         holder = json.loads(first or b"{}")
         deadline = time.monotonic() + _SILENCE_SECONDS
-        while holder and not _has_died_here(holder) and time.monotonic() < deadline:
+        while holder and is_alive_here(holder) is not False and time.monotonic() < deadline:
             time.sleep(0.25)
             if (latest := self._files.read(self._key(-1))) != first:
                 return latest != b"{}"
@@ -109,14 +109,15 @@ class _Lease:
                 self._lost = self._files.read(self._key(1)) is not None
 
 
-def _machine() -> str:
+def machine() -> str:
     """Containers can share a host name without sharing process ids."""
     with suppress(OSError):
         return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"  # noqa: PTH115
     return socket.gethostname()
 
 
-def _has_died_here(holder: dict[str, Any]) -> bool:
+def is_alive_here(holder: dict[str, Any]) -> bool | None:
+    """Whether the process of that `machine` and `pid` lives; None if it is on another machine."""
     import psutil
 
-    return holder["machine"] == _machine() and not psutil.pid_exists(holder["pid"])
+    return psutil.pid_exists(holder["pid"]) if holder["machine"] == machine() else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from paleosweep.store.code_records import version_name
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan, StoredPoint
 
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
+
+OWN_COLUMNS = ("trials", "failed", "unconverged", "cpu_seconds", "point_id")
+"""Those of every point's row, which would overwrite a key or a score of the same name."""
 
 _TRIAL_DIAGNOSTICS = (
     "converged",
@@ -36,6 +40,9 @@ def point_summary(point: StoredPoint, plan: StoredPlan, ledger: Ledger) -> Row:
             row[name] = worst(values)
     if counts := [record["divergences"] for record in done if "divergences" in record]:
         row["divergences"] = sum(counts)
+    if plan.keeps_earlier_code:
+        finished = (k for k, state in enumerate(states) if state == "done")
+        row["code_versions"] = len({version_name(point.versions_of(k)) for k in finished})
     return row | {"cpu_seconds": sum(record["cpu_seconds"] for record in done)}
 
 
@@ -58,6 +65,8 @@ def trial_rows(plan: StoredPlan, ledger: Ledger) -> Iterator[Row]:
                 continue
             row = point.trial_labels(index) | {"trial_id": trial_id}
             summary = trial_summary(record) if state == "done" else {"error": record["error"]}
+            if plan.keeps_earlier_code:
+                summary["code_version"] = version_name(point.versions_of(index))
             for label, own in _split(point, summary):
                 yield row | label | {"state": state} | own | {"point_id": point.id}
 

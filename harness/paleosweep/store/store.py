@@ -93,15 +93,22 @@ class Store:
         return plan
 
     def latest_plan(self) -> StoredPlan | None:
-        try:
-            return StoredPlan.from_json(self.files.read(_plan_key(self._plan_count())) or b"")
-        except ValueError:
-            return None
+        return self._read_plan(self._plan_count())
+
+    def plans(self) -> Iterator[StoredPlan]:
+        """All that can be read, from the latest back."""
+        return filter(None, map(self._read_plan, range(self._plan_count(), 0, -1)))
 
     def save_plan(self, plan: StoredPlan) -> None:
         count, content = self._plan_count(), plan.to_json()
         if self.files.read(_plan_key(count)) != content:
             self.files.write(_plan_key(count + 1), content, durable=True)
+
+    def _read_plan(self, number: int) -> StoredPlan | None:
+        try:
+            return StoredPlan.from_json(self.files.read(_plan_key(number)) or b"")
+        except ValueError:
+            return None
 
     def _plan_count(self) -> int:
         numbers = [name.removesuffix(".json") for name in self.files.names("plans")]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.storage import FsspecStore, LocalStore, StorePath
+from zarr.storage import FsspecStore, LocalStore, StorePath, WrapperStore
 
 from paleocore.arrays import Array
 from paleosweep.store.files import Files, LocalFiles, store_errors
@@ -107,21 +107,20 @@ class Tree:
 
     def publish(self, attrs: Mapping[str, Any]) -> int:
         """Write the metadata, the root's last, and return the size of the whole tree."""
-        root = self._documents.pop("", _group_metadata({}))
-        root["attributes"] |= attrs
-        ordered = dict(sorted(self._documents.items()))  # Zarr needs each group's keys together
-        listing = {"kind": "inline", "must_understand": False, "metadata": ordered}
-        documents = {f"{path}/zarr.json": document for path, document in self._documents.items()}
-        documents["zarr.json"] = root | {"consolidated_metadata": listing}
-        for name, document in documents.items():
-            content = json.dumps(document, default=lambda value: value.tolist())
-            self._files.write(f"{self._key}/{name}", content.encode())
+        documents = self._metadata(attrs)
+        for name, content in documents.items():
+            self._files.write(f"{self._key}/{name}", content)
         return sum(self.chunk_sizes().values())
 
     def open(self) -> xr.DataTree:
         """Lazily: values are read when they are used."""
-        store = self._store.with_read_only(True)
-        return xr.open_datatree(store, engine="zarr", chunks=None, decode_times=TIME_DECODER)
+        return _open_lazily(self._store.with_read_only(True))
+
+    def preview(self) -> xr.DataTree:
+        """As `open` would give the arrays that are declared, with nothing written."""
+        groups = {path.rpartition("/")[0] for path in self._documents}
+        self._documents |= {group: _group_metadata({}) for group in groups}
+        return _open_lazily(_WithMetadata(self._store.with_read_only(True), self._metadata({})))
 
     def load_group(self, group: str) -> xr.Dataset:
         with self._errors():
@@ -129,6 +128,18 @@ class Tree:
             return xr.open_zarr(
                 store, group=group or None, chunks=None, zarr_format=3, decode_times=TIME_DECODER
             ).load()
+
+    def _metadata(self, attrs: Mapping[str, Any]) -> dict[str, bytes]:
+        root = self._documents.pop("", _group_metadata({}))
+        root["attributes"] |= attrs
+        ordered = dict(sorted(self._documents.items()))  # Zarr needs each group's keys together
+        listing = {"kind": "inline", "must_understand": False, "metadata": ordered}
+        documents = {f"{path}/zarr.json": document for path, document in self._documents.items()}
+        documents["zarr.json"] = root | {"consolidated_metadata": listing}
+        return {
+            name: json.dumps(document, default=lambda value: value.tolist()).encode()
+            for name, document in documents.items()
+        }
 
     @cached_property
     def _store(self) -> Any:
@@ -141,6 +152,23 @@ class Tree:
 
     def _errors(self) -> Any:
         return store_errors(self._files.location)
+
+
+class _WithMetadata(WrapperStore[Any]):
+    """Chunks from a store, and the metadata from memory."""
+
+    def __init__(self, store: Any, documents: Mapping[str, bytes]) -> None:
+        super().__init__(store)
+        self._documents = documents
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        if key in self._documents:
+            return prototype.buffer.from_bytes(self._documents[key])
+        return await super().get(key, prototype, byte_range)
+
+
+def _open_lazily(store: Any) -> xr.DataTree:
+    return xr.open_datatree(store, engine="zarr", chunks=None, decode_times=TIME_DECODER)
 
 
 def _group_metadata(attrs: dict[str, Any]) -> dict[str, Any]:

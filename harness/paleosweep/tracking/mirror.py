@@ -15,6 +15,7 @@ from paleosweep.tracking.runs import RunView, safe_key
 
 STORE_TAG, _KEY_TAG, _DIGEST_TAG = "paleosweep.store", "paleosweep.key", "paleosweep.digest"
 _FILES_TAG = "paleosweep.figures"
+_PARENT_TAG = "mlflow.parentRunId"
 _ONE_REQUEST = 100  # MLflow's client splits longer batches
 _IMPATIENCE = {
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a retried creation could make a run twice
@@ -66,13 +67,15 @@ class Mirror:
         if view.key not in self._runs:
             tags = {STORE_TAG: self._store_id, _KEY_TAG: view.key}
             if view.parent is not None:
-                tags["mlflow.parentRunId"] = self._runs[view.parent][0]
+                tags[_PARENT_TAG] = self._runs[view.parent][0]
             run = self._client.create_run(self.experiment_id, tags=tags, run_name=view.name)
             self._runs[view.key] = run.info.run_id, {}
         run_id, known = self._runs[view.key]
         if known.get(_DIGEST_TAG) == digest or view.key in self._deleted:
             return
         now, tags = int(1000 * time.time()), _texts(view.tags | {"mlflow.runName": view.name})
+        if view.parent is not None:  # a trial that is kept through an edit moves to a new point
+            tags[_PARENT_TAG] = self._runs[view.parent][0]
         params = {} if _DIGEST_TAG in known else _texts(view.params)
         if view.status == "RUNNING":
             self._client.update_run(run_id, view.status)

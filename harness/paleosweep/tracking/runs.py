@@ -41,7 +41,7 @@ def safe_key(name: str) -> str:
 
 def sweep_view(plan: StoredPlan, ledger: Ledger, is_running: bool) -> RunView:
     status = read_status(plan, ledger)
-    counts = {name: count for name, count in vars(status).items() if name != "failures"}
+    counts = {name: count for name, count in vars(status).items() if isinstance(count, int)}
     state = "KILLED" if status.pending else "FAILED" if status.failures else "FINISHED"
     tags = {"level": "sweep", "mlflow.note.content": plan.document.get("description", "")}
     tags |= {f"sweep.{key}": value for key, value in flatten(plan.document).items()}
@@ -74,6 +74,8 @@ def trial_view(point: StoredPoint, index: int, record: Record) -> RunView:
     name = ", ".join(f"{key}={value}" for key, value in (case | {"replicate": replicate}).items())
     tags = {"level": "trial", "trial_id": record["id"], "point_id": point.id}
     tags |= {"error": record.get("error", ""), "traceback": record.get("traceback", "")}
+    if record["state"] == "failed" or record.get("retried"):
+        tags["printed"] = record.get("printed", "")
     if record["state"] == "failed":
         return RunView(record["id"], point.id, name, "FAILED", params, tags)
     figures = trial_summary(record)

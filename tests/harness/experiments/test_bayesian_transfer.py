@@ -27,7 +27,9 @@ def test_variants_share_their_chains_and_equal_a_run_alone(run, run_on_ray, tmp_
     assert first.log_alpha.dims == ("chain", "draw", "environment", "taxon")
     assert first.correlation.shape == (2, 125, 6, 6)
     # A chain that was copied has no checkpoints but its last.
-    counts = [len(list((tmp_path / "store/checkpoints" / t).iterdir())) for t in trials.trial_id]
+    counts = [
+        len(list((tmp_path / "store/checkpoints" / t).glob("*.npz"))) for t in trials.trial_id
+    ]
     assert sorted(counts) == [2, 2, 2, 2, 4, 4]
 
 

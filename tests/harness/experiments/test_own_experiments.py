@@ -4,7 +4,8 @@ import sys
 
 import pandas as pd
 
-from paleosweep.experiments.registry import find_experiment, local_modules
+from paleosweep.experiments.registry import find_experiment
+from paleosweep.project.project import Project
 from support.commands import cli
 from support.processes import REPOSITORY
 
@@ -32,8 +33,9 @@ def test_each_sweep_gets_the_modules_of_its_own_folder(tmp_path):
             "class Peat(paleosweep.Experiment):\n"
             "    name: str = bog_settings.NAME\n"
         )
-        assert find_experiment("bog:Peat", folder).model_fields["name"].default == name
-        assert set(local_modules(folder)) == {"bog", "bog_settings"}
+        project = Project.open(folder)
+        assert find_experiment("bog:Peat").model_fields["name"].default == name
+        assert set(project.versions("bog:Peat")) == {"bog.py", "bog_settings.py"}
 
 
 def test_an_installed_experiment_is_found_by_its_entry_point(tmp_path, tracking, monkeypatch):
@@ -48,7 +50,8 @@ def test_an_installed_experiment_is_found_by_its_entry_point(tmp_path, tracking,
         "    def score(self, trial, posterior): return Result({'layers': 7})\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    assert find_experiment("varves", REPOSITORY).__name__ == "Varves"
+    Project.open(REPOSITORY)
+    assert find_experiment("varves").__name__ == "Varves"
     del sys.modules["lakes"]  # other tests have a module of that name
 
     elsewhere, installed = tmp_path / "elsewhere", os.environ | {"PYTHONPATH": str(tmp_path)}

@@ -1,21 +1,22 @@
 """A plain function as an experiment."""
 
-import itertools
 import json
 import pickle
-import sys
 from textwrap import dedent
 
 import numpy as np
 import pytest
 
 from paleosweep import InputError, Trial
+from paleosweep.cli.tables import as_text
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.runners.handover import handed_over
 from paleosweep.experiments.registry import find_experiment
+from paleosweep.project.project import Project
 from paleosweep.settings.base import validate
 from paleosweep.settings.context import SweepContext
 from support.processes import REPOSITORY
+from support.projects import edit
 
 PREAMBLE = """\
 from __future__ import annotations
@@ -27,7 +28,6 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 from paleosweep import Result, Settings, Source
 """
-NUMBERS = itertools.count()
 
 
 @pytest.fixture
@@ -35,9 +35,9 @@ def built(tmp_path):
     """The class of the function `f` in some source."""
 
     def built(source):
-        name = f"own_function_{next(NUMBERS)}"
-        (tmp_path / f"{name}.py").write_text(PREAMBLE + dedent(source))
-        return find_experiment(f"{name}:f", tmp_path)
+        (tmp_path / "own_function.py").write_text(PREAMBLE + dedent(source))
+        Project.open(tmp_path)
+        return find_experiment("own_function:f")
 
     return built
 
@@ -147,7 +147,7 @@ def test_signatures_that_give_no_keys_are_refused(built, source, message):
 def test_wrapped_functions_keep_their_keys_and_description(built, wrapping):
     kind = built(f"def g(a: PositiveInt, b=3):\n    'Multiplies.'\n    return a * b\n{wrapping}")
     assert scores(kind, {"a": 2}) == {"score": 6} and kind.__doc__ == "Multiplies."
-    assert kind.__module__.startswith("own_function_") and set(kind.__annotations__) == {"a", "b"}
+    assert kind.__module__ == "own_function" and set(kind.__annotations__) == {"a", "b"}
 
 
 def test_defaults_that_json_cannot_hold(built):
@@ -205,6 +205,7 @@ def test_a_source_enters_ids_by_its_content_also_as_a_default(built, tmp_path):
         ("{'e': '3'}", "'e' is a value of type str"),
         ("{'e': np.complex128(1j)}", "'e' is a value of type complex128"),
         ("{'x': 2}", "'x' has the name of a key"),
+        ("{'failed': 2}", "a column 'failed' of their own"),
     ],
 )
 def test_what_a_function_may_return(built, returned, outcome):
@@ -220,7 +221,7 @@ def test_a_point_travels_by_its_functions_name_and_meets_the_code_that_is_there(
     point = built("def f(x=1): return x")(x=2)
     assert handed_over(point) == point
     sent = pickle.dumps(point)
-    sys.modules[type(point).__module__].f = lambda x=1: -x
+    built("def f(x=1): return -x")
     assert pickle.loads(sent).score(Trial(None, {}, 0, 0), {}).scores == {"score": -2}
 
 
@@ -230,4 +231,18 @@ def test_an_entry_point_may_name_a_function(tmp_path, monkeypatch):
     (package / "entry_points.txt").write_text("[paleosweep.experiments]\nash = tephra:count\n")
     (tmp_path / "tephra.py").write_text("def count(layers=7): return layers")
     monkeypatch.syspath_prepend(tmp_path)
-    assert scores(find_experiment("ash", REPOSITORY)) == {"score": 7}
+    Project.open(REPOSITORY)
+    assert scores(find_experiment("ash")) == {"score": 7}
+
+
+def test_no_key_or_score_is_hidden_by_a_column_of_the_results(run, tmp_path):
+    (tmp_path / "coins.py").write_text(
+        "def toss(trials, score=1): return {'error': score / trials}"
+    )
+    (tmp_path / "coins.yaml").write_text("{experiment: 'coins:toss', grid: {trials: [2, 4]}}")
+    results = run(tmp_path / "coins.yaml")
+    assert as_text(results.results(), results.location).split() == [
+        *("key.trials", "error", "trials", "2", "0.5", "1", "4", "0.25", "1")
+    ]
+    edit(tmp_path / "coins.py", "score=1", "score=4")
+    assert list(run(tmp_path / "coins.yaml", keep_results=True).results().error) == [2, 1]

@@ -9,6 +9,7 @@ import pytest
 
 from paleosweep import InputError, Trial
 from paleosweep.experiments.registry import find_experiment
+from paleosweep.project.project import Project
 from support.processes import REPOSITORY
 
 MODELS = """\
@@ -47,7 +48,8 @@ def folder(tmp_path_factory):
 
 
 def point_and_trial(folder, name, /, replicate=0, **keys):
-    point = pickle.loads(pickle.dumps(find_experiment(f"own_posteriors:{name}", folder)(**keys)))
+    Project.open(folder)
+    point = pickle.loads(pickle.dumps(find_experiment(f"own_posteriors:{name}")(**keys)))
     return point, Trial(point.load(), {}, replicate, 0)
 
 

@@ -44,7 +44,9 @@ def writing(folder, **files):
 def test_a_command_gets_the_training_set_in_full_and_no_held_out_value(tmp_path):
     given = pd.DataFrame({"predicted": JULY[:10] / 3, "sd": JULY[10:20] / 7})
     given.to_csv(tmp_path / "answer.csv")
-    script = f"mkdir {tmp_path}/seen && cp * {tmp_path}/seen && cp {tmp_path}/answer.csv"
+    script = (
+        f"mkdir {tmp_path}/seen && cp $(find . -type f) {tmp_path}/seen && cp {tmp_path}/answer.csv"
+    )
     model = command(tmp_path, f"set -e; {script} predictions.csv", options={"span": [0.1, "x"]})
     found = scored(tmp_path, model).outputs  # a second start would fail to make the folder
     assert (found.predicted == given.predicted).all() and (found.sd == given.sd).all()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from paleosweep import InputError, notes
-from paleosweep.api.running import plan_sweep, stored_sweep
+from paleosweep.api.running import plan_sweep
 from paleosweep.cli.submit import _copy_inputs
 from paleosweep.experiments.common.field_settings import GriddedSource
 from paleosweep.inputs.grids.gridded import Gridded
@@ -86,7 +86,10 @@ def test_parts_enter_ids_by_their_checksums_alone(tmp_path):
     plan = plan_sweep(sweep.overridden({f"grid.{key}": choices}))
     ids = [point.id for point in plan.stored.points]
     assert ids[0] == ids[1] == ids[2] != ids[3] == ids[4]
-    assert plan_sweep(stored_sweep(plan.stored)).stored.points == plan.stored.points
+    assert (
+        plan_sweep(replace(sweep, document=plan.stored.document)).stored.points
+        == plan.stored.points
+    )
     with pytest.raises(InputError, match=r"files.a: no file matches .*z_\*.nc"):
         plan_sweep(sweep.overridden({key: "z_*.nc"}))
 

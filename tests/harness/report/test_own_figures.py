@@ -64,7 +64,7 @@ def lakes(run, tmp_path):
 def test_the_documented_hooks_shape_the_report_once_their_code_is_gone(run, tmp_path, tracking):
     manual = (REPOSITORY / "docs/writing-an-experiment.md").read_text()
     folder = shutil.copytree(REPOSITORY / "examples", tmp_path / "examples")
-    (folder / "drawn.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[1])
+    (folder / "drawn.py").write_text(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[-1])
     changes = {"experiment": "drawn:DrawnAgeModel", "replicates": 3}
     sweep = run(folder / "age-model.yaml", overrides=changes)
     shutil.rmtree(folder)

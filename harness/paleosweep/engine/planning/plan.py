@@ -2,8 +2,8 @@
 
 import json
 import platform
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
@@ -11,16 +11,21 @@ import numpy as np
 from threadpoolctl import threadpool_info
 
 from paleosweep import notes
-from paleosweep.engine.protocol.experiment import Experiment
+from paleosweep.engine.protocol.experiment import Experiment, SharedStep, Trial
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.protocol.presentation import Headline
 from paleosweep.errors import InputError
+from paleosweep.project.locating import is_ours
+from paleosweep.project.project import Project, Versions, current
 from paleosweep.settings.base import flatten, validate
 from paleosweep.settings.choices import raised_revisions
 from paleosweep.settings.context import SourceFile, SweepContext
+from paleosweep.settings.own_code import effective_values, named_versions, whole_identity
 from paleosweep.settings.sections import Header, Sampler
 from paleosweep.settings.sweep import Sweep
+from paleosweep.store.code_records import CodeRecord
 from paleosweep.store.plans import Case, StoredPlan, StoredPoint
+from paleosweep.store.rows import OWN_COLUMNS
 
 MOST_TRIALS = 5_000_000
 _NUMERICAL_PACKAGES = ("paleosweep", "numpy", "scipy", "numba", "polyagamma", "scikit-sparse")
@@ -34,10 +39,24 @@ class Point:
     experiment: Experiment
     sampler: Sampler
     inputs: Any
+    plain_id: str
+    """Its id without the user's code, as releases that kept no record of code gave it."""
+    salt: str = ""
+    """The hash of the user's code, for the keys of shared steps."""
 
     @property
     def id(self) -> str:
         return self.stored.id
+
+    def shared_steps(self, case: Case, replicate: int) -> dict[str, SharedStep]:
+        """A trial's steps. Those of the user's functions are stored apart for each version."""
+        trial = Trial(self.inputs, case, replicate, self.experiment.seed)
+        steps = {}
+        for name, step in self.experiment.shared_steps(trial).items():
+            is_own = self.salt and not is_ours(getattr(step.function, "__module__", None))
+            key = step.key  # here, so that arguments which cannot be hashed fail their trial
+            steps[name] = replace(step, name=f"{key} {self.salt}") if is_own else step
+        return steps
 
 
 @dataclass(frozen=True)
@@ -50,6 +69,7 @@ class Plan:
     """The distinct ones."""
     sources: list[SourceFile]
     headline: Headline
+    project: Project
 
     @property
     def kind(self) -> type[Experiment]:
@@ -60,13 +80,18 @@ def make_plan(sweep: Sweep, find_experiment: Callable[[str], type[Experiment]]) 
     """Check every point, read the inputs, and give each trial its id.
 
     A point's id hashes the experiment's name, its revisions and its settings, with the sampler's if
-    it has chains, and with whatever an earlier release misread in its inputs. A trial's id hashes
-    that, its case and its replicate. Raises `InputError`.
+    it has chains, and with whatever an earlier release misread in its inputs. If it uses the user's
+    code, of the `current` project, that and its defaults count too. A trial's id hashes the
+    point's, its case and its replicate. Raises `InputError`.
     """
     try:
         return _Planner(sweep, find_experiment).plan()
     except InputError as error:
         raise InputError(f"{sweep.name}: {error}") from None
+
+
+def trial_ids(point_id: str, cases: Sequence[Case], replicates: int) -> list[str]:
+    return [digest(point_id, case, replicate) for case in cases for replicate in range(replicates)]
 
 
 class _Planner:
@@ -77,6 +102,7 @@ class _Planner:
         self._header = validate(
             Header, {k: document[k] for k in Header.model_fields if k in document}
         )
+        self._project = current()
         self._kind = find_experiment(self._header.experiment)
         self._inputs: dict[str, tuple[Any, notes.Notes]] = {}
         self._trial_count = 0
@@ -84,7 +110,13 @@ class _Planner:
     def plan(self) -> Plan:
         # Every point's keys are checked before the first input is read.
         checked = [(varied, *self._check(document)) for varied, document in self._sweep.points()]
-        points = [self._point(*entry) for entry in checked]
+        loaded = [self._load(experiment) for _, experiment, _ in checked]
+        # Reading inputs can import modules, so the versions of the code come after it.
+        unforeseen = self._project.unforeseen_versions()
+        points = [
+            self._point(*entry, *inputs, unforeseen)
+            for entry, inputs in zip(checked, loaded, strict=True)
+        ]
         stored = StoredPlan(
             name=self._sweep.name,
             document=self._sweep.overridden({}).document,
@@ -97,20 +129,28 @@ class _Planner:
             },
             environment=_environment(),
             points=[point.stored for point in points],
+            beside_code=self._project.folder.data,
         )
         distinct: dict[str, Point] = {}
         for point in points:
             distinct.setdefault(point.id, point)
         sources = list(self._context.sources.values())
-        return Plan(stored, self._header, list(distinct.values()), sources, _headline(self._kind))
+        return Plan(
+            stored,
+            self._header,
+            list(distinct.values()),
+            sources,
+            _headline(self._kind),
+            self._project,
+        )
 
     def _check(self, document: dict[str, Any]) -> tuple[Experiment, Sampler]:
         shared = {key: document.pop(key) for key in Header.model_fields if key in document}
         self._kind.refuse_unknown(document, also_known=Header.model_fields)
         return validate(self._kind, document, self._context), validate(Header, shared).sampler
 
-    def _point(self, varied: dict[str, Any], experiment: Experiment, sampler: Sampler) -> Point:
-        inputs_key = digest(experiment.input_settings())
+    def _load(self, experiment: Experiment) -> tuple[Any, list[Case], notes.Notes]:
+        inputs_key = digest(whole_identity(experiment.input_settings()))
         if inputs_key not in self._inputs:
             with notes.collected() as said:
                 self._inputs[inputs_key] = experiment.load(), said
@@ -122,32 +162,55 @@ class _Planner:
             raise InputError(
                 f"more than {MOST_TRIALS:,} trials; lower replicates or split the grid"
             )
+        return inputs, cases, said
 
+    def _point(
+        self,
+        varied: dict[str, Any],
+        experiment: Experiment,
+        sampler: Sampler,
+        inputs: Any,
+        cases: list[Case],
+        said: notes.Notes,
+        unforeseen: Versions,
+    ) -> Point:
         has_chains = experiment.layout(inputs, cases[0]) is not None
         name = self._header.experiment
         settings = experiment.described()
         corrections = sorted(said.corrections)
         raised = raised_revisions(experiment) | dict.fromkeys(corrections, 1)
         revision = (experiment.revision, raised) if raised else experiment.revision
-        method = digest(name, revision, experiment, sampler if has_chains else None)
+        sampled = sampler if has_chains else None
+        point_id = plain_id = digest(name, revision, experiment, sampled)
+        code = None
+        if versions := self._project.versions(name) | named_versions(experiment, self._project):
+            code = _code_record(experiment, versions | unforeseen, digest(name, revision, sampled))
+            point_id = digest(plain_id, code.versions, code.values)
         if has_chains:
             settings |= {f"sampler.{k}": getattr(sampler, k) for k in ("chains", "warmup", "thin")}
-        replicates = range(self._header.replicates)
         stored = StoredPoint(
-            id=method,
-            labels={key: _label(value) for key, value in flatten(varied).items()},
+            id=point_id,
+            labels={_column(key): _label(value) for key, value in flatten(varied).items()},
             settings={"experiment": name} | settings,
             has_chains=has_chains,
             cases=cases,
-            trial_ids=[
-                digest(method, case, replicate) for case in cases for replicate in replicates
-            ],
+            trial_ids=trial_ids(point_id, cases, self._header.replicates),
             rows={column: list(labels) for column, labels in experiment.rows(inputs).items()},
             warnings=list(dict.fromkeys(said.warnings)),
             remarks=list(dict.fromkeys(said.remarks)),
             corrections=corrections,
+            code=code,
         )
-        return Point(stored, experiment, sampler, inputs)
+        return Point(
+            stored, experiment, sampler, inputs, plain_id, digest(code.versions) if code else ""
+        )
+
+
+def _code_record(experiment: Experiment, versions: Versions, lineage: str) -> CodeRecord:
+    found = sorted(effective_values(experiment), key=lambda entry: entry[0])
+    values = {key: value for key, value, _ in found}
+    defaulted = [key for key, _, is_default in found if is_default]
+    return CodeRecord(dict(sorted(versions.items())), lineage, values, defaulted)
 
 
 def _headline(kind: type[Experiment]) -> Headline:
@@ -173,6 +236,10 @@ def _checked_cases(experiment: Experiment, inputs: Any) -> list[Case]:
     if len({digest(case) for case in cases}) < len(cases):
         raise InputError("the experiment lists one case twice")
     return cases
+
+
+def _column(key: str) -> str:
+    return f"key.{key}" if key in OWN_COLUMNS else key
 
 
 def _label(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator, SeedSequence
 
 from paleosweep.settings.base import Settings
+from paleosweep.settings.context import SourceFile
 
 
 def digest(*parts: Any) -> str:
@@ -35,6 +36,8 @@ def _canonical(value: Any) -> Any:
         return [value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
     if isinstance(value, Settings):
         return value.identity()
+    if isinstance(value, SourceFile):
+        return value.identity
     if dataclasses.is_dataclass(value):
         # As with settings, a field added later changes nothing while it is at its default.
         parts = [(part, getattr(value, part.name)) for part in dataclasses.fields(value)]

@@ -3,15 +3,20 @@
 import itertools
 import logging
 import time
+import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import ray
+from ray import cloudpickle
 
-from paleosweep.engine.runners.cluster import Cluster
-from paleosweep.engine.runners.worker import Worker
+from paleosweep.engine.runners.cluster import Cluster, on_node
+from paleosweep.engine.runners.scratch import last_words, remove_scratch
+from paleosweep.engine.runners.worker import Posting, Worker
 from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.errors import InputError, SweepStopped, redact
+from paleosweep.project.project import Project
 from paleosweep.settings.sections import Resources
 from paleosweep.store.store import Store
 
@@ -20,6 +25,8 @@ logger = logging.getLogger(__name__)
 _IDLE_SECONDS = 15.0
 _PATIENCE_SECONDS = 30.0
 _MOST_FALSE_STARTS = 20
+_ERRAND_SECONDS = 15.0
+_TIDYING_SECONDS = 3.0
 
 
 @dataclass(eq=False)
@@ -28,6 +35,7 @@ class Actor:
 
     number: int
     handle: Any
+    node: str = ""
     is_ready: bool = False
     job: Job | None = None
     since: float = field(default_factory=time.monotonic)
@@ -38,10 +46,27 @@ class ActorPool:
     """`calls` maps each call under way, a start-up check or a job, to its actor."""
 
     def __init__(
-        self, cluster: Cluster, store: Store, resources: Resources, limit: int | None
+        self,
+        cluster: Cluster,
+        store: Store,
+        resources: Resources,
+        limit: int | None,
+        project: Project,
     ) -> None:
         self._cluster = cluster
-        self._store = store
+        self._run = uuid.uuid4().hex[:16]
+        self._posting = ray.put(
+            Posting(
+                self._run,
+                store.location,
+                store.id,
+                resources.cpus,
+                cluster.home,
+                project.shipment(),
+                _pickled(project.held),
+            )
+        )
+        self._nodes: set[str] = set()
         self._resources = resources
         self._limit = limit
         self._remote = ray.remote(num_cpus=resources.cpus, memory=int(resources.memory or 0))(
@@ -84,7 +109,7 @@ class ActorPool:
 
     def started(self, actor: Actor, call: ray.ObjectRef) -> None:
         try:
-            problem = ray.get(call)
+            actor.node, problem = ray.get(call)
         except ray.exceptions.RayError as error:
             self.discard(actor)
             self._false_starts += 1
@@ -94,6 +119,7 @@ class ActorPool:
                     f"actors cannot start; is paleosweep installed on every node? {cause}"
                 ) from None
             return
+        self._nodes.add(actor.node)
         if problem is None:
             actor.is_ready = True
             actor.since = time.monotonic()
@@ -112,14 +138,32 @@ class ActorPool:
         self._actors.remove(actor)
         self.calls = {call: owner for call, owner in self.calls.items() if owner is not actor}
 
+    def last_words(self, actor: Actor) -> tuple[str, str]:
+        """The prints and the crash's frames of a dead actor; empty if its node is gone too."""
+        with suppress(ray.exceptions.RayError):
+            errand = on_node(actor.node, last_words).remote(self._run, actor.number)
+            printed, frames = ray.get(errand, timeout=_ERRAND_SECONDS)
+            return redact(printed), redact(frames)
+        return "", ""
+
     def close(self) -> None:
+        if not self._cluster.is_embedded:
+            # An idle actor tidies its node at once, where a task would have to start a process.
+            idle = {a.node: a for a in self.ready + self._parked if a.job is None}
+            errands = [
+                idle[node].handle.tidy.remote()
+                if node in idle
+                else on_node(node, remove_scratch).remote(self._run)
+                for node in self._nodes
+            ]
+            ray.wait(errands, num_returns=len(errands), timeout=_TIDYING_SECONDS)
         for actor in self._actors + self._parked:
             ray.kill(actor.handle)
+        remove_scratch(self._run)
 
     def _start(self) -> None:
-        store, home = self._store, self._cluster.home
-        handle = self._remote.remote(store.location, store.id, self._resources.cpus, home)
-        actor = Actor(next(self._numbers), handle)
+        number = next(self._numbers)
+        actor = Actor(number, self._remote.remote(self._posting, number))
         self._actors.append(actor)
         self.calls[actor.handle.check.remote()] = actor
 
@@ -130,3 +174,13 @@ class ActorPool:
             for node in ray.nodes()
             if node["Alive"]
         )
+
+
+def _pickled(held: dict[str, Any]) -> bytes:
+    try:
+        return cloudpickle.dumps(held)
+    except Exception as error:  # an object may raise anything as it is pickled
+        raise InputError(
+            f"{', '.join(held)} cannot be sent to the actors ({error}); "
+            "move it to a module, or run the sweep in-process"
+        ) from None

@@ -6,11 +6,11 @@ import site
 import socket
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
+from typing import Any
 from urllib.parse import urlsplit
 
 from paleosweep.engine.runners.environment import environment
@@ -137,33 +137,24 @@ def _joined(address: str) -> Iterator[None]:
             ray.shutdown()
 
 
-@contextmanager
-def by_value(modules: list[ModuleType]) -> Iterator[None]:
-    """Send these modules' code along with each task, since other nodes cannot import them."""
-    from ray import cloudpickle
+def on_node(node_id: str, function: Callable[..., Any]) -> Any:
+    """The function as a Ray task that runs on that node, and takes none of its CPUs."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
+    there = NodeAffinitySchedulingStrategy(node_id, soft=False)
+    return ray.remote(num_cpus=0, max_retries=0)(function).options(scheduling_strategy=there)
 
 
 def require_store_on_every_node(store: Store) -> None:
     """Raise `InputError` if a node with CPUs cannot use the store."""
     import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    probe = ray.remote(num_cpus=0, max_retries=0)(store_problem)
-    checks = {}
-    for node in ray.nodes():
-        if node["Alive"] and node["Resources"].get("CPU"):
-            pinned = probe.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], False)
-            )
-            checks[pinned.remote(store.location, store.id)] = node
+    checks = {
+        on_node(node["NodeID"], store_problem).remote(store.location, store.id): node
+        for node in ray.nodes()
+        if node["Alive"] and node["Resources"].get("CPU")
+    }
     answered, _ = ray.wait(list(checks), num_returns=len(checks), timeout=_NODE_CHECK_SECONDS)
     for check in answered:
         try:

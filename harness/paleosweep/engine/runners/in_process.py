@@ -1,11 +1,10 @@
 """The runner without Ray: the agenda's jobs, one after another, on the driver's own thread."""
 
 import logging
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -13,9 +12,11 @@ from paleosweep.engine.planning.plan import Point
 from paleosweep.engine.runners.handover import handed_over
 from paleosweep.engine.runners.interrupts import Interrupts
 from paleosweep.engine.runners.threads import limited_threads
+from paleosweep.engine.runners.witnesses import LocalWitness, showing_crashes
 from paleosweep.engine.scheduling.agenda import Agenda
 from paleosweep.engine.scheduling.jobs import Job, Usage
 from paleosweep.engine.work.failures import Failure, attempt
+from paleosweep.engine.work.witness import Witness
 from paleosweep.engine.work.workspace import KEPT_POINTS, Caches, LeastRecentlyUsed, Workspace
 from paleosweep.settings.sections import Resources
 from paleosweep.store.files import Files
@@ -26,8 +27,9 @@ logger = logging.getLogger(__name__)
 class LocalWorker:
     """What an actor is to Ray. It raises whatever a job's task raises."""
 
-    def __init__(self, files: Files, cpus: int) -> None:
+    def __init__(self, files: Files, cpus: int, witness: Witness | None = None) -> None:
         self._files = files
+        self._witness = witness or Witness()
         self._caches = Caches()
         self._workspaces = LeastRecentlyUsed(KEPT_POINTS)
         self._inputs = LeastRecentlyUsed(KEPT_POINTS)
@@ -41,7 +43,9 @@ class LocalWorker:
     def open(self, point: Point) -> Workspace:
         experiment, sampler = handed_over((point.experiment, point.sampler))
         inputs = self._inputs.get(id(point.inputs), partial(handed_over, point.inputs))
-        return Workspace(self._files, self._caches, experiment, sampler, inputs, self._cpu_clock)
+        return Workspace(
+            self._files, self._caches, experiment, sampler, inputs, self._cpu_clock, self._witness
+        )
 
 
 class InProcessRunner:
@@ -53,7 +57,9 @@ class InProcessRunner:
         self._agenda = agenda
         self._resources = resources
         self._tick = tick
-        self._worker = LocalWorker(files, resources.cpus)
+        self._files = files
+        self._witness = LocalWitness()
+        self._worker = LocalWorker(files, resources.cpus, self._witness)
 
     def run(self, interrupts: Interrupts) -> Usage:
         is_main = threading.current_thread() is threading.main_thread()
@@ -65,8 +71,8 @@ class InProcessRunner:
         usage = Usage()
         start = time.monotonic()
         clock = time.thread_time()
-        # Results alone go to stdout, whatever a trial prints.
-        with limited_threads(self._resources.cpus), redirect_stdout(sys.stderr):
+        heartbeat = self._witness.tell(self._files)
+        with closing(heartbeat), limited_threads(self._resources.cpus), showing_crashes():
             while not (self._agenda.is_finished or interrupts.count):
                 if job := self._agenda.next_job(actor=0, actors=1):
                     self._run_job(job, interrupts, usage)
@@ -80,7 +86,7 @@ class InProcessRunner:
         start = time.monotonic()
         clock = time.thread_time()
         try:
-            with interrupts.breaking_in():
+            with self._witness.listening(), interrupts.breaking_in():
                 outcome = attempt(partial(self._worker.run, job), job.alarm_seconds)
         except KeyboardInterrupt:
             if interrupts.count < 2:  # the trial raised it itself
@@ -90,9 +96,11 @@ class InProcessRunner:
                 job.split()
                 return
             outcome = Failure.of(error)
+        finally:
+            printed = self._witness.end()
         # A library may have turned the interrupt into an error, which is not the trial's.
         if interrupts.count > 1:
             return
         usage.busy_seconds += (seconds := time.monotonic() - start)
         usage.driver_cpu_seconds -= time.thread_time() - clock
-        job.finish(outcome, seconds)
+        job.conclude(outcome, seconds, printed)

@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from paleosweep.engine.planning.plan import Plan, Point
-from paleosweep.engine.protocol.experiment import Trial
 from paleosweep.engine.runners.handover import handed_over
 from paleosweep.engine.runners.in_process import LocalWorker
 from paleosweep.engine.runners.threads import limited_threads
@@ -27,8 +26,7 @@ from paleosweep.store.ledger import Record
 def rerun_trial(plan: Plan, point: Point, index: int, earlier: Record | None) -> Record:
     """From its shared steps to its record. `earlier` is its record in the store, if any."""
     case, replicate = point.stored.locate(index)
-    trial = Trial(point.inputs, case, replicate, point.experiment.seed)
-    steps = point.experiment.shared_steps(trial)
+    steps = point.shared_steps(case, replicate)
     keys = {name: step.key for name, step in steps.items()}
     ticket = TrialTicket(point.stored.trial_ids[index], case, replicate, keys)
     with _scratch_worker(plan.header.resources.cpus) as worker:

@@ -9,11 +9,13 @@ import ray
 from paleosweep.engine.planning.plan import Point
 from paleosweep.engine.runners.actors import Actor, ActorPool
 from paleosweep.engine.runners.interrupts import GRACE_SECONDS, Interrupts
+from paleosweep.engine.runners.source_copies import Chunks, SourceWanted, put_source
 from paleosweep.engine.runners.worker import PointHandle
 from paleosweep.engine.scheduling.agenda import Agenda
 from paleosweep.engine.scheduling.jobs import Job, Usage
 from paleosweep.engine.work.failures import TIME_LIMIT_MESSAGE, Failure
-from paleosweep.errors import StoreError, redact
+from paleosweep.errors import StoreError, SweepStopped, redact
+from paleosweep.settings.context import SourceFile
 
 logger = logging.getLogger(__name__)
 
@@ -35,6 +37,7 @@ class Scheduler:
         self._tick = tick
         self._handles: dict[str, PointHandle] = {}
         self._inputs: dict[int, ray.ObjectRef] = {}
+        self._sources: dict[str, Chunks] = {}
         self._usage = Usage()
 
     def run(self, interrupts: Interrupts) -> Usage:
@@ -65,7 +68,9 @@ class Scheduler:
         ready = self._pool.ready
         for actor in ready:
             if actor.job is None and (job := self._agenda.next_job(actor.number, len(ready))):
-                call = actor.handle.run.remote(job.task, self._handle(job.point), job.alarm_seconds)
+                call = actor.handle.run.remote(
+                    job.task, self._handle(job.point), job.alarm_seconds, self._sources
+                )
                 actor.job = job
                 actor.since = time.monotonic()
                 self._pool.calls[call] = actor
@@ -89,12 +94,13 @@ class Scheduler:
 
     def _take_result(self, actor: Actor, job: Job, call: ray.ObjectRef) -> None:
         try:
-            outcome, seconds = ray.get(call)
+            outcome, seconds, printed = ray.get(call)
         except ray.exceptions.RayTaskError as error:
             trace = redact(str(error)).strip()
             cause = f"an actor cannot load the experiment: {trace.splitlines()[-1]}"
             outcome = Failure(cause, trace)
             seconds = 0.0
+            printed = ""
         except ray.exceptions.RayError as error:
             self._lose(actor, job, error)
             return
@@ -103,7 +109,18 @@ class Scheduler:
         if isinstance(outcome, StoreError):
             raise outcome
         self._usage.busy_seconds += seconds
-        job.finish(outcome, seconds)
+        if isinstance(outcome, SourceWanted):
+            self._send(outcome.source)
+            self._agenda.retry(job)
+        else:
+            job.conclude(outcome, seconds, printed)
+
+    def _send(self, source: SourceFile) -> None:
+        if source.sha256 not in self._sources:
+            try:
+                self._sources[source.sha256] = put_source(source)
+            except OSError as error:
+                raise SweepStopped(f"{source.name} cannot be sent to an actor: {error}") from None
 
     def _lose(self, actor: Actor, job: Job, error: Exception) -> None:
         self._pool.discard(actor)
@@ -112,7 +129,8 @@ class Scheduler:
             message = (
                 f"its actor died {job.losses} times running; it may crash, or need more memory"
             )
-            job.finish(Failure(message, redact(str(error))), 0.0)
+            printed, frames = self._pool.last_words(actor)
+            job.conclude(Failure(message, frames or redact(str(error))), 0.0, printed)
             return
         logger.warning("an actor was lost; its work goes to another")
         if job.split:
@@ -133,7 +151,8 @@ class Scheduler:
                 job.split()
             else:
                 trace = "The actor was killed in code that could not be interrupted."
-                job.finish(Failure(TIME_LIMIT_MESSAGE, trace), seconds)
+                printed, _ = self._pool.last_words(actor)
+                job.conclude(Failure(TIME_LIMIT_MESSAGE, trace), seconds, printed)
 
     def _handle(self, point: Point) -> PointHandle:
         if point.id not in self._handles:

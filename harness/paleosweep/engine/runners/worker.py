@@ -2,19 +2,45 @@
 
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import ray
+from ray import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from paleosweep.engine.runners.scratch import (
+    crash_file,
+    prints_file,
+    remove_scratch,
+    scratch_folder,
+)
+from paleosweep.engine.runners.source_copies import Chunks, SourceCopies, SourceWanted
 from paleosweep.engine.runners.threads import THREAD_VARIABLES
+from paleosweep.engine.runners.witnesses import ActorWitness
 from paleosweep.engine.work.failures import attempt
 from paleosweep.engine.work.tasks import Task
 from paleosweep.engine.work.workspace import KEPT_POINTS, Caches, LeastRecentlyUsed, Workspace
 from paleosweep.errors import StoreError
+from paleosweep.project.project import Project, Shipment, current
+from paleosweep.settings.context import SourceFile
 from paleosweep.store.files import open_files
 from paleosweep.store.reach import store_problem
+
+
+@dataclass(frozen=True)
+class Posting:
+    """What each actor is told as it starts. `home` is for those of an embedded cluster."""
+
+    run: str
+    location: str
+    store_id: str
+    cpus: int
+    home: str | None
+    shipment: Shipment
+    held: bytes
+    """The project's objects of `__main__`, pickled."""
 
 
 @dataclass(frozen=True)
@@ -26,33 +52,66 @@ class PointHandle:
     inputs: ray.ObjectRef
 
 
+class Reply(NamedTuple):
+    outcome: Any
+    """The task's result, its `Failure`, a `StoreError`, or `SourceWanted`."""
+    seconds: float
+    printed: str
+
+
 class Worker:
     """Runs one task at a time on `cpus` threads, and keeps its recent points and kernels."""
 
-    def __init__(self, location: str, store_id: str, cpus: int, home: str | None) -> None:
-        if home is not None:  # an embedded cluster starts in a private one
-            os.environ["HOME"] = home
+    def __init__(self, posting: Posting, number: int) -> None:
+        if posting.home is not None:  # an embedded cluster starts in a private one
+            os.environ["HOME"] = posting.home
         for name in (*THREAD_VARIABLES, "NUMBA_NUM_THREADS"):
-            os.environ[name] = str(cpus)
-        threadpool_limits(cpus)
-        self._location = location
-        self._store_id = store_id
+            os.environ[name] = str(posting.cpus)
+        threadpool_limits(posting.cpus)
+        self._posting = posting
         self._caches = Caches()
         self._workspaces = LeastRecentlyUsed(KEPT_POINTS)
+        (scratch := scratch_folder(posting.run)).mkdir(0o700, exist_ok=True)
+        self._witness = ActorWitness(
+            prints_file(posting.run, number), crash_file(posting.run, number)
+        )
+        self._copies = SourceCopies(scratch / "sources")
+        SourceFile.locator = self._copies.locate
+        Project.receive(posting.shipment, scratch / f"project-{number}")
 
-    def check(self) -> str | None:
-        """What keeps this actor from the store, if anything."""
-        return store_problem(self._location, self._store_id)
+    def check(self) -> tuple[str, str | None]:
+        """This actor's node, and what keeps it from the store, if anything."""
+        posting = self._posting
+        if not (problem := store_problem(posting.location, posting.store_id)):
+            self._witness.tell(open_files(posting.location))
+        return ray.get_runtime_context().get_node_id(), problem
 
-    def run(self, task: Task, point: PointHandle, time_limit: float | None) -> tuple[Any, float]:
-        """The task's result, its `Failure` or a `StoreError`, and the seconds that it took."""
-        workspace = self._workspaces.get(point.id, lambda: self._open(point))
+    def run(
+        self,
+        task: Task,
+        point: PointHandle,
+        time_limit: float | None,
+        sources: Mapping[str, Chunks],
+    ) -> Reply:
+        self._copies.sent = sources
         start = time.monotonic()
         try:
-            return attempt(lambda: task.run(workspace), time_limit), time.monotonic() - start
+            workspace = self._workspaces.get(point.id, lambda: self._open(point))
+            self._witness.end()  # Ray's own lines, and the prints of imports, are not a trial's
+            start = time.monotonic()
+            outcome = attempt(lambda: task.run(workspace), time_limit)
         except StoreError as error:
-            return StoreError(str(error)), 0.0
+            outcome = StoreError(str(error))
+        except SourceWanted as wanted:
+            outcome = wanted
+        return Reply(outcome, time.monotonic() - start, self._witness.end())
+
+    def tidy(self) -> None:
+        remove_scratch(self._posting.run)
 
     def _open(self, point: PointHandle) -> Workspace:
+        if not (held := current().held):
+            held |= cloudpickle.loads(self._posting.held)
         (experiment, sampler), inputs = ray.get([point.settings, point.inputs])
-        return Workspace(open_files(self._location), self._caches, experiment, sampler, inputs)
+        files = open_files(self._posting.location)
+        return Workspace(files, self._caches, experiment, sampler, inputs, witness=self._witness)

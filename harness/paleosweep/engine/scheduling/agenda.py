@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from paleosweep.engine.planning.plan import Plan, Point
-from paleosweep.engine.protocol.experiment import Experiment, Trial
+from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.engine.scheduling.pooling import Pooling
 from paleosweep.engine.scheduling.sampling import Sampling
@@ -31,7 +31,7 @@ Entry = tuple[Point, int]
 class Agenda:
     """Turns the trials that the ledger lacks into jobs, and their outcomes into records.
 
-    A runner asks it for `next_job`, and calls each job's `finish`. `announce` hears of each new
+    A runner asks it for `next_job`, and calls each job's `conclude`. `announce` hears of each new
     record: with the trial's index, or None for a pooled row.
     """
 
@@ -76,6 +76,10 @@ class Agenda:
     def open_iterations(self) -> int:
         """Those that the chains of unfinished trials have made."""
         return sum(sampling.iterations for sampling in self._sampling.values())
+
+    def under_way(self) -> dict[str, float]:
+        """When each trial with chains began, by its id. Another thread may ask."""
+        return {name: s.began for name, s in self._sampling.copy().items() if s.began}
 
     def most_parallel(self, chains: int) -> int:
         """An upper bound on the jobs that could start now."""
@@ -139,10 +143,7 @@ class Agenda:
         case, replicate = point.stored.locate(index)
         if type(experiment).shared_steps is Experiment.shared_steps:
             return TrialTicket(point.stored.trial_ids[index], case, replicate, {})
-        trial = Trial(point.inputs, case, replicate, experiment.seed)
-        steps = attempt(
-            lambda: {n: s for n, s in experiment.shared_steps(trial).items() if s.key}, None
-        )
+        steps = attempt(partial(point.shared_steps, case, replicate), None)
         if isinstance(steps, Failure):
             self._conclude(point, index, steps)
         elif self._steps.are_settled(
@@ -180,7 +181,7 @@ class Agenda:
         trial_id = point.stored.trial_ids[index]
         record: Record = {"id": trial_id, "state": "done", "time": round(time.time(), 3)}
         if isinstance(outcome, Failure):
-            record |= {"state": "failed", "error": outcome.message, "traceback": outcome.traceback}
+            record |= {"state": "failed"} | outcome.as_record()
         else:
             record |= outcome
             if self._ledger.trials.get(trial_id, record)["state"] == "failed":

@@ -1,10 +1,11 @@
 """A task, with what the driver does about its outcome, and what a runner spent on all tasks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from paleosweep.engine.planning.plan import Point
+from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import Task
 
 
@@ -25,6 +26,16 @@ class Job:
     """True once the job's trial has failed elsewhere."""
     times_itself: bool = False
     losses: int = 0
+    hear: Callable[[str], None] | None = None
+    """Takes what the task printed, if that is kept even when it succeeds."""
+
+    def conclude(self, outcome: Any, seconds: float, printed: str) -> None:
+        """What a runner calls when the task has ended."""
+        if self.hear:
+            self.hear(printed)
+        elif isinstance(outcome, Failure):
+            outcome = replace(outcome, printed=printed)
+        self.finish(outcome, seconds)
 
     @property
     def alarm_seconds(self) -> float | None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -66,8 +67,8 @@ class Pooling:
         pause = max(_LEAST_PAUSE_SECONDS, _PAUSE_PER_SECOND_SPENT * (time.monotonic() - start))
         self._not_before[point.id] = time.monotonic() + pause
         if isinstance(outcome, Failure):
-            message = f"pooling failed: {outcome.message}"
-            outcome = {"error": message, "traceback": outcome.traceback, "trials": 0}
+            failure = replace(outcome, message=f"pooling failed: {outcome.message}")
+            outcome = failure.as_record() | {"trials": 0}
         superseded = self._ledger.points.get(point.id, {}).get("outputs")
         self._record(point, known | outcome)
         if superseded not in (None, outcome.get("outputs")):

@@ -1,7 +1,9 @@
 """The driver's view of one trial with chains: run them, assess, and go on until they may stop."""
 
 import math
+import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +14,7 @@ from paleosweep.engine.work.convergence import Convergence
 from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import Assessment, AssessTask, ChainTask, Task
 from paleosweep.engine.work.workspace import TrialTicket
+from paleosweep.excerpts import Excerpt
 from paleosweep.store.ledger import Record
 
 _MOST_REPAIRS = 2
@@ -37,7 +40,7 @@ class Sampling:
         self._ticket = ticket
         self._time_limit = time_limit
         self._submit = submit
-        self._conclude = conclude
+        self._report = conclude
         self._history: list[list[Any]] = list((earlier or {}).get("history", []))
         # Draws that were once scored are never hidden again.
         self._draws = max(point.sampler.draws, (earlier or {}).get("draws", 0))
@@ -46,6 +49,9 @@ class Sampling:
         self._running = self._repairs = 0
         self._seconds = 0.0
         self._has_failed = False
+        self._printed = Excerpt()
+        self.began: float | None = None
+        """The time at which its first chain went to a worker."""
 
     @property
     def iterations(self) -> int:
@@ -70,6 +76,7 @@ class Sampling:
         if others >= math.ceil(self._point.sampler.chains / actors):
             return False
         self._hosts[chain] = actor
+        self.began = self.began or time.time()
         return True
 
     def _advanced(self, chain: int, outcome: tuple[ChainProgress, bool]) -> None:
@@ -104,6 +111,15 @@ class Sampling:
         self._progress.clear()  # each chain then checks what it has written
         self.start()
 
+    def _conclude(self, outcome: Record | Failure) -> None:
+        if printed := self._printed.take():
+            outcome = (
+                replace(outcome, printed=printed)
+                if isinstance(outcome, Failure)
+                else outcome | {"printed": printed}
+            )
+        self._report(outcome)
+
     def _note(self, latest: Convergence) -> None:
         figures = [latest.draws, latest.rhat_max, latest.ess_bulk_min, latest.ess_tail_min]
         self._history = [entry for entry in self._history if entry[0] < latest.draws] + [figures]
@@ -117,4 +133,11 @@ class Sampling:
             (self._conclude if self._has_failed else proceed)(outcome)
 
         left = None if self._time_limit is None else self._time_limit - self._seconds
-        return Job(task, self._point, finish, left, is_void=lambda: self._has_failed)
+        return Job(
+            task,
+            self._point,
+            finish,
+            left,
+            is_void=lambda: self._has_failed,
+            hear=self._printed.write,
+        )

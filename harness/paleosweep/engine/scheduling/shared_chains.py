@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.protocol.hashing import digest
+from paleosweep.settings.own_code import whole_identity
 from paleosweep.store.ledger import Ledger
 
 
@@ -17,7 +18,9 @@ class SharedChains:
         for point in plan.points:
             if point.stored.has_chains:
                 settings = point.experiment.chain_settings()
-                alike[digest(settings, point.sampler, point.stored.cases)].append(point)
+                alike[digest(whole_identity(settings), point.sampler, point.stored.cases)].append(
+                    point
+                )
         self._alike = {point.id: points for points in alike.values() for point in points}
         self._waiting: dict[str, list[Callable[[], None]]] = {}
 
@@ -42,4 +45,10 @@ class SharedChains:
             retry()
 
     def _of(self, point: Point, index: int) -> list[str]:
-        return [p.stored.trial_ids[index] for p in self._alike[point.id] if p is not point]
+        """A trial that is kept from earlier code is no donor."""
+        others = (other.stored for other in self._alike[point.id] if other is not point)
+        return [
+            p.trial_ids[index]
+            for p in others
+            if not p.code or p.versions_of(index) is p.code.versions
+        ]

@@ -13,6 +13,7 @@ from paleocore.mcmc.kernel import Kernel, State, advance, draw_block
 from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.settings.sections import Sampler
 from paleosweep.store.bundles import pack, unpack
+from paleosweep.store.checkpoints import checkpoint_iterations, checkpoint_key
 from paleosweep.store.files import Files
 from paleosweep.store.store import trial_key
 from paleosweep.store.trees import ArraySpec, DamagedChunk, Tree
@@ -194,14 +195,13 @@ class Chain:
         return None
 
     def _iterations(self) -> list[int]:
-        parts = [name.split(".") for name in self.files.names(f"checkpoints/{self.trial_id}")]
-        return [int(part[1]) for part in parts if part[0] == str(self.number)]
+        return checkpoint_iterations(self.files, self.trial_id).get(self.number, [])
 
     def _load(self, iteration: int) -> _Checkpoint | None:
         return _Checkpoint.from_bytes(self.files.read(self._key(iteration)))
 
     def _key(self, iteration: int) -> str:
-        return f"checkpoints/{self.trial_id}/{self.number}.{iteration}.npz"
+        return checkpoint_key(self.trial_id, self.number, iteration)
 
 
 def _chunk_keys(path: str, spec: ArraySpec, chain: int, block: int) -> list[str]:

@@ -26,6 +26,11 @@ class Failure:
 
     message: str
     traceback: str = ""
+    printed: str = ""
+
+    def as_record(self) -> dict[str, str]:
+        printed = {"printed": self.printed} if self.printed else {}
+        return {"error": self.message, "traceback": self.traceback} | printed
 
     @classmethod
     def of(cls, error: BaseException) -> "Failure":

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -21,6 +21,7 @@ from paleosweep.store.ledger import Record
 from paleosweep.store.plans import Case
 from paleosweep.store.store import trial_key
 from paleosweep.store.trees import DamagedChunk, Tree
+from paleosweep.store.unfinished import write_outline
 
 CHAIN_STRETCH_SECONDS = 2.0
 BATCH_SECONDS = 0.25
@@ -63,6 +64,12 @@ class ChainTask:
             draws = TrialDraws(workspace.files, trial_id, layout, sampler.chains)
             return Chain(workspace.files, trial_id, self.chain, sampler, draws, workspace.cpu_clock)
 
+        if self.chain == 0 and self.known_iteration is None:
+            specs, coords = (
+                layout.specs(1, 1),
+                layout.coordinates(1, 1).drop_vars(["chain", "draw"]),
+            )
+            write_outline(workspace.files, ticket.id, specs, coords, sampler.warmup)
         if ticket.donor and self.known_iteration is None:
             chain_of(ticket.id).adopt(chain_of(ticket.donor))
         goal = sampler.warmup + layout.block * layout.whole_blocks(self.draws)
@@ -156,11 +163,14 @@ class BatchTask:
 
     def _attempt(self, workspace: Workspace, tickets: list[TrialTicket]) -> list[Record | Failure]:
         """If several fail together, each is run alone to find the culprits."""
+        workspace.witness.begin(ticket.id for ticket in tickets)
         outcome = attempt(partial(run_trials, workspace, tickets), self.time_limit)
+        printed = workspace.witness.end()
         if not isinstance(outcome, Failure):
+            outcome[0] |= {"printed": printed} if printed else {}
             return list(outcome)
         if len(tickets) == 1:
-            return [outcome]
+            return [replace(outcome, printed=printed)]
         return [self._attempt(workspace, [ticket])[0] for ticket in tickets]
 
 

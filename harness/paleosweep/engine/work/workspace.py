@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 from paleocore.mcmc.kernel import Kernel
 from paleosweep.engine.protocol.experiment import Experiment, Trial
 from paleosweep.engine.protocol.layout import Layout
+from paleosweep.engine.work.witness import Witness
 from paleosweep.settings.sections import Sampler
 from paleosweep.store.bundles import unpack
 from paleosweep.store.files import Files
@@ -72,6 +73,7 @@ class Workspace:
     sampler: Sampler
     inputs: Any
     cpu_clock: Callable[[], float] = time.process_time
+    witness: Witness = field(default_factory=Witness)
 
     def trial(self, ticket: TrialTicket) -> Trial:
         shared = {name: self._step(key) for name, key in ticket.steps.items()}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from paleosweep.engine.protocol.experiment import Result
+from paleosweep.store.rows import OWN_COLUMNS
 
 
 def as_result(returned: Any, settings: Mapping[str, Any]) -> Result:
@@ -32,6 +33,8 @@ def as_result(returned: Any, settings: Mapping[str, Any]) -> Result:
                 f"the score '{name}' is {_described(value)}; a score is one real number, and "
                 "arrays go into the outputs of a paleosweep.Result"
             )
+        if name in OWN_COLUMNS:
+            raise ValueError(f"the results have a column '{name}' of their own; rename that score")
         if name in settings and float(value) != settings[name]:
             raise ValueError(f"the score '{name}' has the name of a key; rename one of them")
     return replace(returned, scores={name: float(v) for name, v in returned.scores.items()})
