@@ -83,7 +83,7 @@ class DensityKernel:
         if len(scales) > _MOST_TURNED or self._ridge_length(directions, scales) < _NARROW_RIDGE:
             directions = np.diag(scales)
         else:  # the triangular root of the same covariance, which mixes the fewest parameters
-            directions = np.linalg.qr(directions, mode="r")
+            directions = np.asarray(np.linalg.qr(directions, mode="r"))
         return {"position": position} | self._sampler.start(position, directions)
 
     def _fall_distances(self, position: Array) -> Array:

@@ -17,7 +17,7 @@ from paleosweep.engine.protocol.presentation import Headline
 from paleosweep.errors import InputError
 from paleosweep.project.locating import is_ours
 from paleosweep.project.project import Project, Versions, current
-from paleosweep.settings.base import flatten, validate
+from paleosweep.settings.base import Settings, flatten, validate
 from paleosweep.settings.choices import raised_revisions
 from paleosweep.settings.context import SourceFile, SweepContext
 from paleosweep.settings.own_code import effective_values, named_versions, whole_identity
@@ -55,7 +55,10 @@ class Point:
         for name, step in self.experiment.shared_steps(trial).items():
             is_own = self.salt and not is_ours(getattr(step.function, "__module__", None))
             key = step.key  # here, so that arguments which cannot be hashed fail their trial
-            steps[name] = replace(step, name=f"{key} {self.salt}") if is_own else step
+            if is_own:
+                sections = [whole_identity(a) for a in step.args if isinstance(a, Settings)]
+                step = replace(step, name=digest(key, self.salt, sections))
+            steps[name] = step
         return steps
 
 
