@@ -78,6 +78,12 @@ def drive(
         _reopen_damaged_trials(plan.stored, soundness, ledger)
         plan.project.seal()
         is_tracked = _Driver(plan, store, ledger, launch, interrupts, check_claim).run()
+    if edited := plan.project.folder.edited():
+        logger.warning(
+            "%s changed during the run, whose trials used the earlier text. Processes that trials "
+            "start read the disk, so if yours start any, raise `revision` or give a new --out",
+            ", ".join(edited),
+        )
     if interrupts.count:
         logger.warning("interrupted; `paleosweep resume %s` goes on from here", store.location)
         raise KeyboardInterrupt

@@ -39,7 +39,7 @@ class Command(tuple[str, ...]):
         project = current()
         invocation, shipment = project.invocation(self), project.shipment()
         with tempfile.TemporaryDirectory(prefix="paleosweep-", ignore_cleanup_errors=True) as name:
-            keys = {*invocation.files, *project.folder.data} & shipment.contents.keys()
+            keys = invocation.files.keys() & shipment.contents.keys()
             shipment.write(Path(name), keys)
             if invocation.arguments[0].startswith("./"):
                 Path(name, invocation.arguments[0]).chmod(0o700)
@@ -116,11 +116,14 @@ def _relay(process: subprocess.Popen[bytes], pipe: IO[bytes], printed: Excerpt) 
     decode = codecs.getincrementaldecoder("utf-8")("replace").decode
     with selectors.DefaultSelector() as selector:
         selector.register(pipe, selectors.EVENT_READ)
-        while (is_ready := selector.select(_POLL_SECONDS)) or process.poll() is None:
-            if is_ready:
+        while True:
+            has_ended = process.poll() is not None  # asked first, or its last words could be missed
+            if selector.select(0 if has_ended else _POLL_SECONDS):
                 if not (chunk := os.read(pipe.fileno(), 65536)):
                     return
                 printed.write(decode(chunk))
+            elif has_ended:
+                return
 
 
 def _likely_cause(printed: str) -> str:

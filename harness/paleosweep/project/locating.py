@@ -19,6 +19,16 @@ def is_ours(module: str | None) -> bool:
     return (module or "").partition(".")[0] in OUR_PACKAGES
 
 
+def is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, it takes any text that code may hold, however long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def normal(path: Path) -> Path:
+    """Links are not followed, since a module that is linked into the folder belongs to it."""
+    return Path(os.path.normpath(path))
+
+
 def is_installed(path: Path) -> bool:
     return bool(_SITE_FOLDERS & set(path.parts)) or path.is_relative_to(_standard_library())
 
@@ -28,16 +38,17 @@ def is_within(path: Path, folder: Path) -> bool:
     if not path.is_relative_to(folder) or (is_installed(path) and not is_installed(folder)):
         return False
     between = [folder / parent for parent in path.relative_to(folder).parents[:-1]]
-    return not any((parent / mark).exists() for parent in between for mark in _FOREIGN_MARKS)
+    marks = (parent / mark for parent in between for mark in _FOREIGN_MARKS)
+    return not any(map(os.path.exists, marks))
 
 
 def module_files(root: Path, name: str) -> list[Path]:
     """Those that importing a dotted name from `root` runs. Its last parts may be attributes."""
     files = []
     for part in filter(None, name.split(".")):
-        if (package := root / part / "__init__.py").is_file():
+        if is_file(package := root / part / "__init__.py"):
             files.append(package)
-        elif modules := [p for end in _MODULE_SUFFIXES if (p := root / f"{part}{end}").is_file()]:
+        elif modules := [p for end in _MODULE_SUFFIXES if is_file(p := root / f"{part}{end}")]:
             return [*files, modules[0]]
         root /= part
     return files
@@ -48,7 +59,7 @@ def import_root(top: str) -> Path | None:
     for finder in sys.meta_path:
         if not is_ours(type(finder).__module__) and (spec := finder.find_spec(top, None)):
             places = spec.submodule_search_locations or [spec.origin or ""] * spec.has_location
-            return next((Path(os.path.normpath(place)).parent for place in places if place), None)
+            return next((normal(Path(place).absolute()).parent for place in places if place), None)
     return None
 
 

@@ -1,35 +1,55 @@
 """The fingerprint of code that no file holds, such as a class from a notebook or from a script."""
 
+import copyreg
+import dis
 import hashlib
 import pickle
 import sys
 from collections.abc import Iterator
-from dis import get_instructions
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import methodcaller
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
+
+from paleosweep.project.loading import namespace
+from paleosweep.project.locating import is_installed
+from paleosweep.project.syntax import Mentions, note_name, note_text
 
 # Python and pydantic keep these in a class. They hold addresses, line numbers or documentation.
 _BOOKKEEPING = ("__pydantic", "__dataclass", "_abc", "model_config")
 _KEPT_SPECIAL = (FunctionType, classmethod, staticmethod)
 
 
-def fingerprint(value: Any) -> tuple[str, set[str]]:
-    """A hash of an object's code and of the global values that it reads, and the modules it uses.
+@dataclass
+class ObjectMentions(Mentions):
+    held_modules: set[str] = field(default_factory=set)
+    """Those of `modules` that it has in hand, and does not import by itself."""
+
+
+def read_object(value: Any) -> ObjectMentions:
+    """The fingerprint covers an object's code, and the global values that it reads.
 
     Whatever cannot be imported by its name counts, as it is what travels to the workers by value.
     """
     hashed = hashlib.sha256()
     describer = _Describer(SimpleNamespace(write=hashed.update), protocol=4)
-    waiting = describer.waiting
-    waiting.append(value)
-    while waiting:
-        part = waiting.pop()
-        try:
-            describer.dump(part)
-        except Exception:  # such as a lock, or an open file
-            hashed.update(type(part).__qualname__.encode())
-    return hashed.hexdigest()[:16], describer.modules
+    describer.waiting.append(value)
+    while describer.waiting:
+        part = describer.waiting.pop()
+        # Without a memo the bytes do not depend on which equal objects are one, but cycles need it.
+        for has_memo in (False, True):
+            describer.fast = not has_memo
+            describer.clear_memo()
+            with suppress(ValueError, RecursionError):
+                describer.dump(part)
+                break
+    found = describer.found
+    found.fingerprint = hashed.hexdigest()[:16]
+    found.modules |= found.held_modules
+    return found
 
 
 class _Describer(pickle.Pickler):
@@ -37,36 +57,68 @@ class _Describer(pickle.Pickler):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
-        self.fast = True  # or the bytes would depend on which equal objects are the same one
         self.waiting: list[Any] = []
-        self.modules: set[str] = set()
+        self.found = ObjectMentions("")
         self._numbers: dict[int, tuple[int, Any]] = {}
 
     def persistent_id(self, part: Any) -> str | None:
         if isinstance(part, ModuleType):
-            self.modules.add(part.__name__)
+            self._hold(part)
             return part.__name__
-        if isinstance(part, set | frozenset):
-            self.waiting.append(sorted(part, key=repr))
-            return "set"
         is_code = isinstance(part, type | FunctionType | CodeType)
-        if not (is_code or (callable(part) and hasattr(part, "__wrapped__"))):
+        if is_code or (callable(part) and hasattr(part, "__wrapped__")):
+            self.found.held_modules.add(getattr(part, "__module__", None) or "")
+            if _is_importable(part):
+                return f"{part.__module__}.{part.__qualname__}"
+        elif not isinstance(part, set | frozenset):
             return None
-        self.modules.add(getattr(part, "__module__", None) or "")
-        if _is_importable(part):
-            return f"{part.__module__}.{part.__qualname__}"
         if id(part) not in self._numbers:
             self._numbers[id(part)] = len(self._numbers), part
             self.waiting += self._parts(part)
         return str(self._numbers[id(part)][0])
 
+    def reducer_override(self, part: Any) -> Any:
+        """What cannot be pickled, such as a lock or an open file, counts by its type."""
+        try:
+            reduced = copyreg.dispatch_table.get(type(part), methodcaller("__reduce_ex__", 4))(part)
+        except Exception:
+            reduced = type(part).__qualname__
+        return (str, (reduced,)) if isinstance(reduced, str) else reduced
+
+    def _hold(self, module: ModuleType) -> None:
+        """`import package.part` binds only the package, so its parts are in hand too."""
+        self.found.held_modules.add(name := module.__name__)
+        if not is_installed(Path(namespace(module).get("__file__") or "")):
+            for part in list(namespace(module).values()):
+                if namespace(part).get("__name__", "").startswith(f"{name}."):
+                    self._hold(part)
+
+    def _read(self, code: CodeType) -> list[tuple[str, Any]]:
+        """Its instructions, free of line numbers."""
+        steps = []
+        imported = ""
+        for step in dis.get_instructions(code):
+            is_constant = step.opcode in dis.hasconst
+            value = code.co_consts[step.arg or 0] if is_constant else step.argval
+            if step.opname == "IMPORT_NAME":
+                self.found.modules.add(imported := value)
+            elif step.opname == "IMPORT_FROM":
+                self.found.modules.add(f"{imported}.{value}")
+            elif step.opcode in dis.hasname:
+                note_name(value, self.found)
+            for text in value if isinstance(value, tuple) else [value]:
+                if is_constant and isinstance(text, str):
+                    note_text(text, self.found)
+            steps += [(step.opname, value)] * (step.opname != "NOP")
+        return steps
+
     def _parts(self, code: Any) -> Iterator[Any]:
-        if isinstance(code, CodeType):
-            steps = [step for step in get_instructions(code) if step.opname != "NOP"]
-            self.modules |= {step.argval for step in steps if step.opname == "IMPORT_NAME"}
-            yield code.co_varnames, code.co_exceptiontable, [(s.opname, s.argval) for s in steps]
+        if isinstance(code, set | frozenset):
+            yield sorted(code, key=repr)
+        elif isinstance(code, CodeType):
+            yield code.co_varnames, code.co_exceptiontable, self._read(code)
         elif isinstance(code, FunctionType):
-            yield from (code.__code__, code.__defaults__, code.__kwdefaults__)
+            yield from (code.__code__, code.__defaults__, code.__kwdefaults__, vars(code))
             for cell in code.__closure__ or ():
                 yield cell.cell_contents if "empty" not in repr(cell) else None
             read = dict.fromkeys(_global_names(code.__code__))
@@ -78,8 +130,8 @@ class _Describer(pickle.Pickler):
                 if not (is_special or name.startswith(_BOOKKEEPING)):
                     yield name, _function_of(member)
             yield from getattr(code, "__annotations__", {}).items()
-            for name, field in getattr(code, "__pydantic_fields__", {}).items():
-                yield name, field.default, field.default_factory
+            for name, key in getattr(code, "__pydantic_fields__", {}).items():
+                yield name, key.default, key.default_factory
         else:
             yield code.__wrapped__
 
@@ -96,7 +148,7 @@ def _is_importable(code: Any) -> bool:
 
 def _global_names(code: CodeType) -> Iterator[str]:
     yield from (
-        s.argval for s in get_instructions(code) if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+        s.argval for s in dis.get_instructions(code) if s.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     )
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

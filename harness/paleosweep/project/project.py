@@ -2,34 +2,23 @@
 
 import importlib
 import os
-import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from paleosweep.errors import InputError
-from paleosweep.project.folder import ProjectFolder, Use
+from paleosweep.project.compiled import drop_stale_compilations
+from paleosweep.project.folder import ProjectFolder
 from paleosweep.project.importing import Importer
-from paleosweep.project.locating import distribution_versions, is_ours, is_within, module_files
-from paleosweep.project.notebooks import fingerprint
-from paleosweep.project.syntax import is_script, read_other
-
-Versions = dict[str, str]
-"""The fingerprint of each file, and the version of each package, on which results depend."""
+from paleosweep.project.invocations import Invocation, find_invocation
+from paleosweep.project.locating import distribution_versions, is_ours, module_files
+from paleosweep.project.notebooks import read_object
+from paleosweep.project.uses import Use, Uses, Versions
 
 _FRAMEWORKS = ("pydantic", "typing_extensions")
-
-
-@dataclass(frozen=True)
-class Invocation:
-    """A command as it runs in a temporary folder, which holds the `files` under their keys."""
-
-    arguments: tuple[str, ...]
-    files: Versions
 
 
 @dataclass(frozen=True)
@@ -42,6 +31,9 @@ class Shipment:
     invocations: Mapping[tuple[str, ...], Invocation]
     working_folder: str | None
     """The key of the driver's, if that lies within the project. Relative paths start there."""
+    data: frozenset[str]
+    opened: float
+    """As the `ProjectFolder` has them."""
 
     def write(self, folder: Path, keys: Iterable[str] | None = None) -> None:
         for key in self.contents if keys is None else keys:
@@ -49,12 +41,18 @@ class Shipment:
             path.write_bytes(self.contents[key])
 
     def is_visible(self) -> bool:
-        """Whether this machine has the folder. Modules may differ, since their text travels."""
+        """Whether this machine has the driver's folder, and not just a copy of the project."""
         try:
-            files = [(self.folder / key, content) for key, content in self.contents.items()]
-            return all(p.is_file() if p.suffix == ".py" else p.read_bytes() == c for p, c in files)
+            return all(map(self._is_in_place, self.contents))
         except OSError:
             return False
+
+    def _is_in_place(self, key: str) -> bool:
+        """A module may differ, since its text is what runs, and so may what trials have written."""
+        path = self.folder / key
+        is_newer = path.stat().st_mtime >= self.opened
+        is_excused = path.suffix == ".py" or (key in self.data and is_newer)
+        return is_excused or path.read_bytes() == self.contents[key]
 
 
 class Project:
@@ -64,7 +62,8 @@ class Project:
         self.folder = folder
         self.held: dict[str, Any] = {}
         """The objects of `__main__`, by their targets. Only these travel pickled."""
-        self._importer = Importer(folder)
+        self.uses = Uses(folder)
+        self._importer = Importer(folder, self.uses)
         self._loaded: dict[str, Any] = {}
         self._versions: dict[str, Versions] = {}
         self._invocations: dict[tuple[str, ...], Invocation] = {}
@@ -105,7 +104,15 @@ class Project:
         folder = self.folder
         is_within_project = folder.contents and Path.cwd().is_relative_to(folder.path)
         start = str(Path.cwd().relative_to(folder.path)) if is_within_project else None
-        return Shipment(folder.path, folder.contents, folder.tops, self._invocations, start)
+        return Shipment(
+            folder.path,
+            folder.contents,
+            folder.tops,
+            self._invocations,
+            start,
+            frozenset(folder.data),
+            folder.opened,
+        )
 
     def load(self, target: str) -> Any:
         """The object that `module:name` names. Raises `InputError`."""
@@ -135,12 +142,12 @@ class Project:
 
     def unforeseen_versions(self) -> Versions:
         """Those of the modules that were imported so far though no text names them."""
-        return self.folder.versions((file, self.folder.path) for file in self._importer.unforeseen)
+        return self.uses.versions((file, self.folder.path) for file in self._importer.unforeseen)
 
     def invocation(self, command: Sequence[str]) -> Invocation:
         """Find the program and the scripts of a command. Raises `InputError`."""
         if (known := tuple(command)) not in self._invocations:
-            self._invocations[known] = self._find_invocation(known)
+            self._invocations[known] = find_invocation(known, self.folder, self.uses)
         return self._invocations[known]
 
     def _import(self, module: str, name: str) -> Any:
@@ -149,20 +156,19 @@ class Project:
 
         self._importer.install()
         if not self._importer.is_sealed:
-            modules = fingerprint(find())[1] if module == "__main__" else {module}
-            self.folder.versions(self._uses(modules))
+            is_held = module == "__main__"
+            self.uses.versions(self._used_by(module, is_held and find()))
+            drop_stale_compilations(self.folder, self.uses)
             self._importer.retire_stale_modules()
-            for used in sorted(filter(self.folder.module, modules - {module})):
-                importlib.import_module(used)
+            for used in sorted(read_object(find()).held_modules if is_held else ()):
+                if self.uses.module(used):
+                    importlib.import_module(used)
         return find()
 
     def _find_versions(self, target: str) -> Versions:
         found = self.load(target)
         module = target.partition(":")[0]
-        versions: Versions = {}
-        modules = {module}
-        if module == "__main__":
-            versions[target], modules = fingerprint(found)
+        versions = {target: read_object(found).fingerprint} if module == "__main__" else {}
         kind = found if isinstance(found, type) else type(found)
         owners = [found] if hasattr(found, "__wrapped__") else [found, *kind.__mro__]
         homes = {module} | {getattr(owner, "__module__", None) or "" for owner in owners}
@@ -170,47 +176,12 @@ class Project:
             known = (*self.folder.tops, *sys.stdlib_module_names, *_FRAMEWORKS, "__main__", "")
             if not (is_ours(top) or top in known):
                 versions |= distribution_versions(top)
-        return versions | self.folder.versions(self._uses(modules))
+        return versions | self.uses.versions(self._used_by(module, found))
 
-    def _uses(self, modules: Iterable[str]) -> list[Use]:
-        return [use for module in modules for use in self.folder.module(module)]
-
-    def _find_invocation(self, command: tuple[str, ...]) -> Invocation:
-        folder = self.folder
-        program, uses = self._find_program(command[0])
-        arguments = [program]
-        for before, argument in pairwise(command):
-            option, equals, name = (
-                argument.partition("=") if argument[:1] == "-" else ("", "", argument)
-            )
-            if name and (file := folder.named_file(name)):
-                uses.append((file, None))
-                argument = f"{option}{equals}{folder.key(file)}"
-            elif before == "-m":
-                files = module_files(folder.path, f"{argument}.__main__")
-                uses += [(file, root) for file in files for root in (folder.path, None)]
-            elif before in ("-e", "-c"):
-                quoted = map(folder.named_file, read_other(argument.encode()).scripts)
-                uses += [(file, None) for file in quoted if file]
-            elif is_script(name):
-                raise InputError(f"there is no file {folder.path / name}; {_PATHS_START}")
-            arguments.append(argument)
-        return Invocation(tuple(arguments), folder.versions(uses))
-
-    def _find_program(self, name: str) -> tuple[str, list[Use]]:
-        """A script travels. Any other program must be installed on every node."""
-        folder = self.folder
-        if "/" not in name and shutil.which(name):
-            return name, []
-        if not (file := folder.named_file(name)):
-            raise InputError(f"there is no program '{name}'; install it, or give its path")
-        with file.open("rb") as opened:
-            is_interpreted = opened.read(2) == b"#!"
-        if is_script(name) and not is_interpreted:
-            raise InputError(f"{name} is no program; put one first, as in [Rscript, my_method.R]")
-        if is_within(file, folder.path) or (is_interpreted and not shutil.which(file.name)):
-            return f"./{folder.key(file)}", [(file, None)]
-        return str(file), []
+    def _used_by(self, module: str, found: Any) -> list[Use]:
+        if module == "__main__":
+            return self.uses.of_notebook(read_object(found))
+        return self.uses.module(module)
 
     def _explain(self, module: str, error: BaseException) -> str:
         problem = f"{type(error).__name__}: {error}".splitlines()[0]
@@ -220,7 +191,6 @@ class Project:
         return problem
 
 
-_PATHS_START = "paths start at the sweep file's folder"
 _current: list[Project] = []
 
 

@@ -5,8 +5,9 @@ from typing import Any
 
 from paleosweep.project.commands import Command
 from paleosweep.project.locating import is_ours
-from paleosweep.project.project import Project, Versions
+from paleosweep.project.project import Project
 from paleosweep.project.references import Target
+from paleosweep.project.uses import Versions
 from paleosweep.settings.base import Settings, applicable_values
 
 _SECTION = "{}"  # tells a section from null, whatever its keys are

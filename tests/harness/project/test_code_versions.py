@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import paleosweep
-from paleosweep.project.notebooks import fingerprint
+from paleosweep.project.notebooks import read_object
 from support.projects import edit, versions, write_files
 
 OTHERS = {
@@ -18,6 +18,8 @@ OTHERS = {
     "models/other.py": "",
     "lib/hidden_away.py": "",
     "fit.R": 'source("lib/tools.R")',
+    "joined.R": 'source(file.path(here, "tools.R"))',
+    "listed.R": 'for (f in list.files("lib", full.names = TRUE)) source(f)',
     "lib/tools.R": "",
     ".venv/pyvenv.cfg": "",
     "env/pyvenv.cfg": "",
@@ -44,6 +46,8 @@ EVERY_MODULE = LINEAR | {"plots.py", "models/other.py", "lib/hidden_away.py"}
         ("runpy.run_path(HERE / 'helper.py')", {"helper.py"}),
         ("resolve('helper:VALUE')", {"helper.py"}),
         ("subprocess.run(['Rscript', 'fit.R'])", {"fit.R", "lib/tools.R"}),
+        ("start('joined.R')", {"joined.R", "lib/tools.R"}),
+        ("start('listed.R')", {"listed.R", "lib/tools.R", "lib/hidden_away.py"}),
     ],
 )
 def test_the_modules_that_a_function_imports_count_and_no_others(body, used, tmp_path):
@@ -151,7 +155,7 @@ def test_an_estimators_version_counts_also_behind_the_users_own_name(tmp_path):
 def test_a_module_that_the_caller_imported_runs_anew_and_stays_theirs(
     run, tmp_path, monkeypatch, caplog
 ):
-    study = "SCALE = 1\ndef simulate(): return {'value': SCALE}"
+    study = "PARTS = {}\nSCALE = 1\ndef simulate(): return {'value': SCALE}"
     write_files(tmp_path, {"scaled.py": study, "sweep.yaml": {"experiment": "scaled:simulate"}})
     monkeypatch.syspath_prepend(tmp_path)
     import scaled
@@ -159,10 +163,11 @@ def test_a_module_that_the_caller_imported_runs_anew_and_stays_theirs(
     edit(tmp_path / "scaled.py", "1", "2")
     assert run(tmp_path / "sweep.yaml").results().value[0] == 2
     assert sys.modules["scaled"] is scaled and scaled.SCALE == 2
-    scaled.SCALE = 3
+    caplog.clear()
+    scaled.SCALE, scaled.PARTS["a"] = 3, 2
     with caplog.at_level(logging.WARNING):
         assert run(tmp_path / "sweep.yaml", tmp_path / "other").results().value[0] == 2
-    assert "scaled.SCALE was 3 in this process, but trials take 2" in caplog.text
+    assert caplog.text.count("had another value in this process") == 2
 
 
 def test_a_module_with_an_installed_ones_name_is_explained(run, tmp_path):
@@ -176,6 +181,13 @@ import functools, threading, numpy as np, paleosweep
 WEIGHTS = {"a": np.arange(3), "b": {1, 2}}
 UNUSED = 1
 LOCK = threading.Lock()
+class Node:
+    pass
+NODE = Node()
+NODE.lock, NODE.next, NODE.size = LOCK, NODE, 5
+def scale(x, by=1, shift=0):
+    return x * by + shift + scale.more + NODE.size
+scale.more = 7
 @functools.cache
 def helper(x, power=2):
     return sum(w**power for w in WEIGHTS["a"]) + x
@@ -183,7 +195,7 @@ class Notebook(paleosweep.Experiment):
     x: float = 1.0
     def score(self, trial, posterior):
         with LOCK:
-            return paleosweep.Result({"value": helper(self.x)})
+            return paleosweep.Result({"value": scale(helper(self.x), by=2)})
 """
 
 
@@ -198,12 +210,70 @@ class Notebook(paleosweep.Experiment):
         ("power=2", "power=3", True),
         ("w**power", "w*power", True),
         ("1.0", "3.0", True),
+        ("by=2", "shift=2", True),
+        ("NODE, 5", "NODE, 6", True),
+        ("more = 7", "more = 8", True),
         ('"value"', '"other"', True),
     ],
 )
 def test_a_notebooks_class_counts_with_all_that_it_reads(old, new, counts):
     def defined(cell):
         exec(cell, names := {"__name__": "__main__"})
-        return fingerprint(names["Notebook"])[0]
+        return read_object(names["Notebook"]).fingerprint
 
     assert (defined(CELL) != defined(CELL.replace(old, new))) == counts
+
+
+def test_a_notebook_follows_the_submodules_and_scripts_that_it_uses(run, tmp_path, monkeypatch):
+    files = {"fen/held.py": "A = 1", "mire/__init__.py": "", "mire/late.py": "B = 10"}
+    write_files(tmp_path, files | {"more.sh": "echo 100"})
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    cell = (
+        "import subprocess, fen.held\n"
+        "def total():\n"
+        "    from mire import late\n"
+        "    return fen.held.A + late.B + int(subprocess.check_output(['sh', 'more.sh']))\n"
+    )
+    exec(cell, names := {"__name__": "__main__"})
+    monkeypatch.setattr(sys.modules["__main__"], "total", names["total"], raising=False)
+    for name, expected in [
+        ("", 111),
+        ("fen/held.py", 112),
+        ("mire/late.py", 122),
+        ("more.sh", 222),
+    ]:
+        if name:
+            edit(tmp_path / name, "1", "2")
+        assert run({"experiment": "__main__:total"}).results().score[0] == expected
+
+
+def test_numbas_cache_does_not_outlast_an_edit_to_what_it_calls(run, tmp_path):
+    physics = "import numba\n@numba.njit\ndef melt(): return 1"
+    study = "from physics import melt, numba\n@numba.njit(cache=True)\ndef f(): return melt()"
+    files = {"physics.py": physics, "study.py": study, "sweep.yaml": {"experiment": "study:f"}}
+    assert run(write_files(tmp_path, files) / "sweep.yaml").results().score[0] == 1
+    edit(tmp_path / "physics.py", "1", "2")
+    assert run(tmp_path / "sweep.yaml").results().score[0] == 2
+
+
+def test_what_lies_outside_the_folder_counts_or_is_warned_of(run, tmp_path, monkeypatch, caplog):
+    study = """
+        import os, sys, wave
+        def simulate():
+            sys.path.append(os.path.join(os.path.dirname(__file__), "../lib"))
+            import tufa
+            if not tufa.DEPTH:
+                import unknown_module
+            open("log.txt", "a").write("ran")
+            return tufa.DEPTH + int(open("../offset.txt").read())
+    """
+    files = {"study.py": study, "wave.py": "", "../lib/tufa.py": "DEPTH = 1", "../offset.txt": "0"}
+    project = write_files(tmp_path / "project", files | {"log.txt": ""})
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.chdir(project)
+    assert run({"experiment": "study:simulate"}).results().score[0] == 1
+    write_files(project, {"../lib/tufa.py": "DEPTH = 20", "../offset.txt": "100"})
+    assert run({"experiment": "study:simulate"}).results().score[0] == 120
+    assert "../offset.txt, which your code may read" in caplog.text and "log.txt" not in caplog.text
+    assert "module unknown_module is not found" in caplog.text and "named wave too" in caplog.text

@@ -162,10 +162,21 @@ def test_a_dry_run_counts_what_would_be_kept(rerun, project):
     assert "(9 done already)" in CliRunner().invoke(app, [*options, "--keep-results"]).stdout
 
 
-def test_an_edit_during_a_run_changes_none_of_its_trials(rerun, project):
+def test_an_edit_during_a_run_changes_none_of_its_trials(rerun, project, caplog):
     overwrite = f"open({str(project / 'shift.py')!r}, 'w').write('SHIFT = 1000')"
     edit(project / "study.py", "    from shift", f"    {overwrite}\n    from shift")
     assert list(rerun().results().mae) == [1, 2, 3]
+    assert "shift.py changed during the run" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "step", ["self.half", "lambda: self.half()", "lambda x=self.x: {'shift': x / 2}"]
+)
+def test_a_step_that_reads_its_point_is_not_shared_with_others(step, rerun, project):
+    edit(project / "study.py", "SharedStep(prepare)", f"SharedStep({step})")
+    half = "def half(self):\n        return {'shift': self.x / 2}\n\n    def score"
+    edit(project / "study.py", "def score", half)
+    assert list(rerun().results().mae) == [1.5, 3, 4.5]
 
 
 @pytest.mark.parametrize("how", ["moved", "copied", "beside", "alone"])

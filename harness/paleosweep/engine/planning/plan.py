@@ -1,6 +1,7 @@
 """From a sweep to its points and trials. Everything is checked here, before anything starts."""
 
 import json
+import logging
 import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,8 @@ from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.protocol.presentation import Headline
 from paleosweep.errors import InputError
 from paleosweep.project.locating import is_ours
-from paleosweep.project.project import Project, Versions, current
+from paleosweep.project.project import Project, current
+from paleosweep.project.uses import Versions
 from paleosweep.settings.base import Settings, flatten, validate
 from paleosweep.settings.choices import raised_revisions
 from paleosweep.settings.context import SourceFile, SweepContext
@@ -26,6 +28,8 @@ from paleosweep.settings.sweep import Sweep
 from paleosweep.store.code_records import CodeRecord
 from paleosweep.store.plans import Case, StoredPlan, StoredPoint
 from paleosweep.store.rows import OWN_COLUMNS
+
+logger = logging.getLogger(__name__)
 
 MOST_TRIALS = 5_000_000
 _NUMERICAL_PACKAGES = ("paleosweep", "numpy", "scipy", "numba", "polyagamma", "scikit-sparse")
@@ -51,15 +55,26 @@ class Point:
     def shared_steps(self, case: Case, replicate: int) -> dict[str, SharedStep]:
         """A trial's steps. Those of the user's functions are stored apart for each version."""
         trial = Trial(self.inputs, case, replicate, self.experiment.seed)
-        steps = {}
-        for name, step in self.experiment.shared_steps(trial).items():
-            is_own = self.salt and not is_ours(getattr(step.function, "__module__", None))
-            key = step.key  # here, so that arguments which cannot be hashed fail their trial
-            if is_own:
-                sections = [whole_identity(a) for a in step.args if isinstance(a, Settings)]
-                step = replace(step, name=digest(key, self.salt, sections))
-            steps[name] = step
-        return steps
+        return {n: self._keyed(step) for n, step in self.experiment.shared_steps(trial).items()}
+
+    def _keyed(self, step: SharedStep) -> SharedStep:
+        key = step.key  # here, so that arguments which cannot be hashed fail their trial
+        if not self.stored.code or is_ours(getattr(step.function, "__module__", None)):
+            return step
+        if _may_read_its_point(step):
+            return replace(step, name=digest(key, self.salt, self.stored.code.values))
+        sections = [whole_identity(part) for part in step.args if isinstance(part, Settings)]
+        return replace(step, name=digest(key, self.salt, sections)) if self.salt else step
+
+
+def _may_read_its_point(step: SharedStep) -> bool:
+    """A method or a closure has more than its arguments. A `name` vouches for a closure."""
+    function = step.function
+    cells = getattr(function, "__closure__", None) or ()
+    is_local = "<locals>" in getattr(function, "__qualname__", "")
+    has_more = is_local and (cells or getattr(function, "__defaults__", None))
+    held = [getattr(function, "__self__", None), *(cell.cell_contents for cell in cells)]
+    return any(isinstance(part, Settings) for part in held) or bool(has_more and not step.name)
 
 
 @dataclass(frozen=True)
@@ -120,6 +135,8 @@ class _Planner:
             self._point(*entry, *inputs, unforeseen)
             for entry, inputs in zip(checked, loaded, strict=True)
         ]
+        for doubt in self._project.uses.doubts:
+            logger.warning("%s", doubt)
         stored = StoredPlan(
             name=self._sweep.name,
             document=self._sweep.overridden({}).document,
