@@ -25,5 +25,7 @@ def check_sweep(sweep: Sweep) -> None:
     plan = plan_sweep(sweep)
     for source in plan.sources:
         print(redact(f"{source.name}: SHA-256 {source.sha256[:16]}, at {source.path}"))
+    for name, version in plan.stored.code_versions().items():
+        print(f"{name}: your code, {version}")
     trials = sum(len(point.stored.trial_ids) for point in plan.points)
     print(f"{sweep.name} is sound: {len(plan.stored.points):,} points, {trials:,} trials")

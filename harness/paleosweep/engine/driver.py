@@ -186,9 +186,9 @@ def _warn_of_changes(before: StoredPlan | None, now: StoredPlan) -> None:
     for name, source in now.inputs.items():
         if before.inputs.get(name, source)["sha256"] != source["sha256"]:
             logger.warning("%s has changed, so its trials run anew; the old ones are kept", name)
+    counted = now.code_versions()
     for name, checksum in now.beside_code.items():
-        is_in_ids = any(point.code and name in point.code.versions for point in now.points)
-        if before.beside_code.get(name, checksum) != checksum and not is_in_ids:
+        if before.beside_code.get(name, checksum) != checksum and name not in counted:
             logger.warning(
                 "%s, which your code may read, has changed, and is in no trial's id; "
                 "if results depend on it, make it a key of the type Source",

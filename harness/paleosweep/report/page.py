@@ -38,7 +38,6 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
         plan=plan,
         status=read_status(plan, findings.ledger),
         kept_code=kept_code(plan),
-        code={k: v for point in plan.points if point.code for k, v in point.code.versions.items()},
         rankings=ranked,
         table=headline_rows(findings.table[:_MOST_ROWS], findings.varied, headline),
         hidden_rows=max(0, len(findings.table) - _MOST_ROWS),

@@ -110,6 +110,10 @@ class StoredPlan:
     def keeps_earlier_code(self) -> bool:
         return any(point.code and point.code.kept for point in self.points)
 
+    def code_versions(self) -> dict[str, str]:
+        """Those of the user's files and packages that any point uses."""
+        return {k: v for point in self.points if point.code for k, v in point.code.versions.items()}
+
     def varied(self) -> list[str]:
         return list(dict.fromkeys(key for p in self.points for key in p.labels | p.rows))
 

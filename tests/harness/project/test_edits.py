@@ -155,7 +155,8 @@ def test_a_damaged_trial_of_earlier_code_is_not_mended_by_todays(rerun, project)
     assert lost not in set(trials.trial_id) and list(trials.mae[:3]) == [1001, 1, 1]
 
 
-def test_a_dry_run_counts_what_would_be_kept(rerun, project):
+def test_check_lists_the_code_and_a_dry_run_counts_what_would_be_kept(rerun, project):
+    assert "shift.py: your code" in cli("check", project / "sweep.yaml").stdout
     options = ["run", str(project / "sweep.yaml"), "--out", rerun().location, "--dry-run"]
     edit(project / "shift.py", "0", "1")
     assert "(0 done already)" in CliRunner().invoke(app, options).stdout

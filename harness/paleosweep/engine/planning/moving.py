@@ -32,7 +32,7 @@ def find_folder(store: Store, plan: StoredPlan) -> Path:
     places.append(Path.cwd())
     module = plan.document["experiment"].partition(":")[0].replace(".", "/")
     names = {*plan.inputs, f"{module}.py", f"{module}/__init__.py"}
-    names |= {name for point in plan.points if point.code for name in point.code.versions}
+    names |= plan.code_versions().keys()
     names = {name for name in names if not Path(name).is_absolute()}
     counts = [sum(os.path.exists(place / name) for name in names) for place in places]  # noqa: PTH110
     found = places[counts.index(max(counts))] if any(counts) else stored
