@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from paleosweep.api.reporting import headline_of, illustrator_of
 from paleosweep.errors import InputError
+from paleosweep.store.columns import key_columns
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.rows import as_table, point_rows, trial_rows
 from paleosweep.store.status import Status, read_status
@@ -42,8 +43,8 @@ class Results:
         return record.get("printed", "")
 
     def varied(self) -> list[str]:
-        """The columns that label the points."""
-        return self._store.plan().varied()
+        """The columns of `results` that label the points."""
+        return key_columns(self._store.plan().varied(), self.results())
 
     def results(self) -> "pd.DataFrame":
         """One row a point: its varied keys, its pooled scores, and its worst diagnostics.
@@ -53,11 +54,11 @@ class Results:
         `code_versions` counts the versions that each point pools.
         """
         plan = self._store.plan()
-        return as_table(list(point_rows(plan, Ledger(self._store.files))))
+        return as_table(point_rows(plan, Ledger(self._store.files)))
 
     def trials(self) -> "pd.DataFrame":
         """One row for each trial that is done or has failed, with its scores or its error."""
-        rows = list(trial_rows(self._store.plan(), Ledger(self._store.files)))
+        rows = trial_rows(self._store.plan(), Ledger(self._store.files))
         return as_table(rows, ["replicate", "trial_id", "state"])
 
     def posterior(self, trial_id: str) -> "xr.DataTree":

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from paleosweep.api.reporting import headline_of
 from paleosweep.cli.hints import command
 from paleosweep.report.headline import headline_rows
+from paleosweep.store.columns import key_columns
 from paleosweep.store.status import Status, kept_code
 from paleosweep.store.store import Store
 
@@ -84,7 +85,8 @@ def describe_settings(settings: Mapping[str, Any]) -> str:
 def as_text(table: "pd.DataFrame", location: str) -> str:
     """The main columns of a table from the store at `location`."""
     store = Store.open(location)
-    rows, labels = headline_rows(table, store.plan().varied(), headline_of(store))
+    varied = key_columns(store.plan().varied(), table)
+    rows, labels = headline_rows(table, varied, headline_of(store))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = [str.ljust if k < labels else str.rjust for k in range(len(widths))]
     lines = ("  ".join(s(c, w) for s, c, w in zip(sides, row, widths, strict=True)) for row in rows)

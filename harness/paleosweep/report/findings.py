@@ -9,6 +9,7 @@ import xarray as xr
 
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.protocol.presentation import Headline, PointResults
+from paleosweep.store.columns import key_columns
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.plans import StoredPlan, StoredPoint
 from paleosweep.store.rows import as_table, point_rows, trial_rows
@@ -24,8 +25,8 @@ class Findings:
         self.headline = headline
         self.plan = store.plan()
         self.ledger = Ledger(store.files)
-        self.varied = self.plan.varied()
-        self.table = as_table(list(point_rows(self.plan, self.ledger)))
+        self.table = as_table(point_rows(self.plan, self.ledger))
+        self.varied = key_columns(self.plan.varied(), self.table)
         self.points = {point.id: point for point in self.plan.distinct_points()}
         rows = self.table[self.table.trials > 0]
         self.rows = rows.assign(
@@ -46,7 +47,7 @@ class Findings:
 
     @cached_property
     def trials(self) -> pd.DataFrame:
-        return as_table(list(trial_rows(self.plan, self.ledger)), ["trial_id", "state", "point_id"])
+        return as_table(trial_rows(self.plan, self.ledger), ["trial_id", "state", "point_id"])
 
     def outputs(self, point_id: str) -> xr.Dataset:
         """Empty if there are none."""

@@ -29,7 +29,8 @@ def headline_rows(
     """A header, and for each row the labels, the main scores with their standard errors, and
     whether all went well. The number is that of the labels."""
     names = list(table.columns)
-    labels = names[: names.index("state") + 1] if "state" in names else varied
+    has_trials = "trial_id" in names and "state" in names
+    labels = names[: names.index("state") + 1] if has_trials else varied
     # The messages of failed trials are in the column `error`, which a score may be named too.
     numbers = table.select_dtypes(["number", "bool"]).columns
     scores = main_scores([name for name in numbers if name not in labels], headline)

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from paleosweep.errors import InputError
 from paleosweep.store.code_records import CodeRecord
+from paleosweep.store.columns import joined_row
 from paleosweep.store.ledger import Record
 
 Case = dict[str, str | int | float]
@@ -63,7 +64,8 @@ class StoredPoint:
     def trial_labels(self, index: int) -> dict[str, Any]:
         """What tells one of `trial_ids` from the other trials of its sweep."""
         case, replicate = self.locate(index)
-        return self.labels | case | {"replicate": replicate}
+        own = {"replicate": replicate}
+        return joined_row([("key", self.labels), ("case", case), ("harness", own)])
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from paleosweep.settings.base import flatten
+from paleosweep.store.columns import joined_row
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan, StoredPoint
 from paleosweep.store.rows import point_summary, trial_summary
@@ -70,8 +71,9 @@ def point_view(point: StoredPoint, plan: StoredPlan, ledger: Ledger, is_running:
 
 def trial_view(point: StoredPoint, index: int, record: Record) -> RunView:
     case, replicate = point.locate(index)
-    params = point.settings | case | {"replicate": replicate}
-    name = ", ".join(f"{key}={value}" for key, value in (case | {"replicate": replicate}).items())
+    own = {"replicate": replicate}
+    params = joined_row([("key", point.settings), ("case", case), ("harness", own)])
+    name = ", ".join(f"{key}={value}" for key, value in (case | own).items())
     tags = {"level": "trial", "trial_id": record["id"], "point_id": point.id}
     tags |= {"error": record.get("error", ""), "traceback": record.get("traceback", "")}
     if record["state"] == "failed" or record.get("retried"):

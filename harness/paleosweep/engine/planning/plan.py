@@ -27,7 +27,6 @@ from paleosweep.settings.sections import Header, Sampler
 from paleosweep.settings.sweep import Sweep
 from paleosweep.store.code_records import CodeRecord
 from paleosweep.store.plans import Case, StoredPlan, StoredPoint
-from paleosweep.store.rows import OWN_COLUMNS
 
 logger = logging.getLogger(__name__)
 
@@ -210,7 +209,7 @@ class _Planner:
             settings |= {f"sampler.{k}": getattr(sampler, k) for k in ("chains", "warmup", "thin")}
         stored = StoredPoint(
             id=point_id,
-            labels={_column(key): _label(value) for key, value in flatten(varied).items()},
+            labels={key: _label(value) for key, value in flatten(varied).items()},
             settings={"experiment": name} | settings,
             has_chains=has_chains,
             cases=cases,
@@ -256,10 +255,6 @@ def _checked_cases(experiment: Experiment, inputs: Any) -> list[Case]:
     if len({digest(case) for case in cases}) < len(cases):
         raise InputError("the experiment lists one case twice")
     return cases
-
-
-def _column(key: str) -> str:
-    return f"key.{key}" if key in OWN_COLUMNS else key
 
 
 def _label(value: Any) -> Any:
