@@ -120,7 +120,8 @@ def _split(point: StoredPoint, scores: Row) -> Iterator[tuple[Row, Row]]:
     if not point.rows:
         yield {}, scores
     for column, labels in point.rows.items():
-        owners = {name: name.removesuffix("_se").rpartition(".")[2] for name in scores}
+        ends = {name: name.rpartition(".")[2] for name in scores}
+        owners = {n: end if end in labels else end.removesuffix("_se") for n, end in ends.items()}
         common = {name: value for name, value in scores.items() if owners[name] not in labels}
         for label in labels:
             own = {n.replace(f".{label}", ""): v for n, v in scores.items() if owners[n] == label}

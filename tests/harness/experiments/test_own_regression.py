@@ -62,6 +62,13 @@ def test_our_ridge_scores_the_same_as_a_function_or_a_class_even_after_a_vandal(
     assert row(scores, "wrapped_ridge") | {"penalty": 2} == pytest.approx(ours)
 
 
+def test_a_name_of_ours_may_end_as_standard_errors_do(run):
+    ridge = {"method": "ridge", "penalty": 2}
+    sweep = sweep_of(ridge, ridge | {"name": "low_se"}) | {"replicates": 2}
+    rows = run(sweep).results().set_index("method")
+    assert rows.rmse_se["ridge"] > 0 and rows.loc["low_se"].equals(rows.loc["ridge"])
+
+
 def test_no_array_is_a_view_of_the_truth():
     (problem,) = problems_of(sweep_of(own("shown")))
     assert problem.field.shape == (30, 12) and problem.proxies.shape == (60, 6)

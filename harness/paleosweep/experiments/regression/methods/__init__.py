@@ -37,7 +37,9 @@ class RegressionMethod(Choice[RegressionEntry | OwnMethod]):
     @model_validator(mode="after")
     def _check_label(self) -> Self:
         # Scores are stored as NAME.LABEL, and their standard errors as NAME.LABEL_se.
-        if not re.match(_LABEL, self.label) or self.label.endswith("_se"):
+        # Stored sweeps may give our own methods such names, and must still resume.
+        is_ambiguous = self.label.endswith("_se") and self.method not in METHODS
+        if is_ambiguous or not re.match(_LABEL, self.label):
             raise ValueError(
                 f"'{self.label}' cannot label a row; give a name that starts with a letter and "
                 "does not end in _se"
