@@ -35,6 +35,11 @@ def redact(text: str) -> str:
     return text
 
 
+def one_line(error: BaseException) -> str:
+    """Its type, and the first line of its message."""
+    return f"{type(error).__name__}: {error}".splitlines()[0]
+
+
 def holds_credentials(url: str) -> bool:
     return "://" in url and bool(_PASSWORD_IN_URL.search(url) or _SECRET_IN_QUERY.search(url))
 

@@ -87,11 +87,17 @@ def predict_withheld(
         # Stratified in both the component and the noise, which all but removes the sampling error.
         strata = (np.arange(count) + 0.5) / count
         chosen = np.minimum(weights.cumsum().searchsorted(strata), len(weights) - 1)
-        noise = rng.permuted(np.tile(special.ndtri(strata), (len(positions), 1)), axis=1)
+        noise = stratified_normals(len(positions), count, rng)
         errors = sds[np.ix_(positions, chosen)] * noise - residuals[np.ix_(positions, chosen)]
         efficiency = 1 / (len(by_draw) * float(by_draw @ by_draw))
         predictions.append(Prediction(observed.proxies.values[fold.tested] + errors.T, efficiency))
     return predictions
+
+
+def stratified_normals(values: int, count: int, rng: Generator) -> Array:
+    """Standard normal noise (value, draw): `count` even quantiles, shuffled for each value."""
+    quantiles = special.ndtri((np.arange(count) + 0.5) / count)
+    return rng.permuted(np.tile(quantiles, (values, 1)), axis=1)
 
 
 def _pooled_draws(posterior: Mapping[str, Array]) -> dict[str, Array]:

@@ -5,7 +5,6 @@ from importlib import metadata
 
 from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.errors import InputError, suggest
-from paleosweep.experiments.own.building import experiment_from
 from paleosweep.project.project import current
 
 ENTRY_POINT_GROUP = "paleosweep.experiments"
@@ -54,6 +53,8 @@ def find_experiment(name: str) -> type[Experiment]:
     if plugin and plugin.dist:
         current().name_plugin(name, target, plugin.dist.name, plugin.dist.version)
     if callable(found) and not isinstance(found, type):
+        from paleosweep.experiments.own.building import experiment_from  # which loads SciPy
+
         return experiment_from(found, target)
     if not (isinstance(found, type) and issubclass(found, Experiment)):
         raise InputError(

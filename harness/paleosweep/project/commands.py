@@ -45,8 +45,8 @@ class Command(tuple[str, ...]):
                 Path(name, invocation.arguments[0]).chmod(0o700)
             yield Path(name)
 
-    def run(self, folder: Path, outputs: Iterable[str]) -> None:
-        """Run it in `folder`, where it must write at least one of the files `outputs`.
+    def run(self, folder: Path, outputs: Iterable[str]) -> Path:
+        """Run it in `folder`, and give the one of the files `outputs` that it must write there.
 
         What it prints joins the trial's own prints. Raises `CommandError`.
         """
@@ -61,10 +61,15 @@ class Command(tuple[str, ...]):
         if status:
             end = f"the status {status}" if status > 0 else signal.strsignal(-status)
             raise CommandError(f"the command {self[0]} ended with {end}{_likely_cause(text)}")
-        if not any((folder / name).exists() for name in outputs):
+        if not (written := [name for name in outputs if (folder / name).exists()]):
             raise CommandError(
                 f"the command {self[0]} wrote no {' or '.join(outputs)} in its working folder"
             )
+        if len(written) > 1:
+            raise CommandError(
+                f"the command wrote both {written[0]} and {written[1]}; write one of them"
+            )
+        return folder / written[0]
 
     def _wait(self, folder: Path, printed: Excerpt) -> int:
         try:

@@ -9,7 +9,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from paleosweep.errors import InputError
+from paleosweep.errors import InputError, one_line
 from paleosweep.project.compiled import drop_stale_compilations
 from paleosweep.project.folder import ProjectFolder
 from paleosweep.project.importing import Importer
@@ -184,7 +184,7 @@ class Project:
         return self.uses.module(module)
 
     def _explain(self, module: str, error: BaseException) -> str:
-        problem = f"{type(error).__name__}: {error}".splitlines()[0]
+        problem = one_line(error)
         top = module.partition(".")[0]
         if module_files(self.folder.path, top) and top not in self.folder.tops:
             return f"{problem}; an installed module is named {top} too, so rename yours"

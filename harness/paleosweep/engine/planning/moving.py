@@ -4,6 +4,7 @@ import logging
 import os
 from pathlib import Path
 
+from paleosweep.project.locating import normal
 from paleosweep.store.files import LocalFiles
 from paleosweep.store.plans import StoredPlan
 from paleosweep.store.store import Store
@@ -23,10 +24,10 @@ def find_folder(store: Store, plan: StoredPlan) -> Path:
     """
     places = [stored := Path(plan.folder)]
     if isinstance(store.files, LocalFiles):
-        root = Path(os.path.normpath(store.files.root))
+        root = normal(store.files.root)
         if way := plan.folder_from_store:
             was_within = set(Path(way).parts) == {".."}
-            places.insert(0 if was_within else 1, Path(os.path.normpath(root / way)))
+            places.insert(0 if was_within else 1, normal(root / way))
         else:  # an earlier release stored no way
             places += [p for parent in root.parents[:3] for p in (parent, parent / stored.name)]
     places.append(Path.cwd())

@@ -16,9 +16,8 @@ from numpy.random import Generator
 
 from paleocore.arrays import Array
 from paleosweep.errors import suggest
+from paleosweep.experiments.common.own_methods import draw_seed
 from paleosweep.project.commands import CommandError
-
-_SEEDS = 2**31 - 1  # R's integers end here
 
 
 def write_table(path: Path, columns: Mapping[str, Any]) -> None:
@@ -37,7 +36,7 @@ def write_matrix(path: Path, values: Array, names: Sequence[str] | str) -> None:
 def write_options(folder: Path, options: Mapping[str, Any], rng: Generator) -> None:
     """options.json, and seed.txt with a whole number by which to seed a random command."""
     (folder / "options.json").write_text(json.dumps(dict(options)) + "\n", encoding="utf-8")
-    (folder / "seed.txt").write_text(f"{rng.integers(_SEEDS)}\n", encoding="utf-8")
+    (folder / "seed.txt").write_text(f"{draw_seed(rng)}\n", encoding="utf-8")
 
 
 def read_matrix(path: Path, rows: int | None, columns: int | None) -> Array:

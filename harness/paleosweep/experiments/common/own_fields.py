@@ -28,7 +28,7 @@ _DRAWS_FILE = "draws.csv"
 
 
 @dataclass(frozen=True)
-class Task:
+class PosedProblem:
     """The `problem` for a function, what writes it into a command's folder, and a field's shape."""
 
     problem: Any
@@ -50,7 +50,7 @@ class Estimate:
 
 class OwnMethod(OwnKeys):
     @abstractmethod
-    def estimate(self, task: Task, rng: Generator) -> Estimate:
+    def estimate(self, posed: PosedProblem, rng: Generator) -> Estimate:
         """Raises `MethodError` or `CommandError` if the answer cannot be used."""
 
 
@@ -77,38 +77,34 @@ class ImportedMethod(ImportedKeys, OwnMethod):
         check_options(reconstruct, {}, f"{self.method}.reconstruct", arguments)
         return self
 
-    def estimate(self, task: Task, rng: Generator) -> Estimate:
+    def estimate(self, posed: PosedProblem, rng: Generator) -> Estimate:
         found, options = self.method.load(), self.options
         if inspect.isclass(found):
             found, options = call_with_options(found, options=options, rng=rng), {}
         # The method may edit a copy, which unlike a view has no way back to what is held out.
-        problem = deepcopy(task.problem)
+        problem = deepcopy(posed.problem)
         answer = call_with_options(_function_of(found), problem, options=options, rng=rng)
         if isinstance(answer, Reconstruction):
-            return Estimate(self._draws(answer.field, task), answer.chosen, answer.converged)
-        return Estimate(self._draws(answer, task))
+            return Estimate(self._draws(answer.field, posed), answer.chosen, answer.converged)
+        return Estimate(self._draws(answer, posed))
 
-    def _draws(self, answer: Any, task: Task) -> Array:
-        shapes = [task.shape, ("draws", *task.shape)]
-        return returned_array(answer, shapes, self.method).reshape(-1, *task.shape)
+    def _draws(self, answer: Any, posed: PosedProblem) -> Array:
+        shapes = [posed.shape, ("draws", *posed.shape)]
+        return returned_array(answer, shapes, self.method).reshape(-1, *posed.shape)
 
 
 class CommandMethod(CommandKeys, OwnMethod):
     """It writes field.csv, or draws.csv with the draws one below another."""
 
-    def estimate(self, task: Task, rng: Generator) -> Estimate:
+    def estimate(self, posed: PosedProblem, rng: Generator) -> Estimate:
         assert self.command is not None
         with self.command.folder() as folder:
-            task.write(folder)
+            posed.write(folder)
             write_options(folder, self.options, rng)
-            self.command.run(folder, outputs=[_FIELD_FILE, _DRAWS_FILE])
-            if not (folder / _DRAWS_FILE).exists():
-                return Estimate(_read_field(folder / _FIELD_FILE, task.shape)[None])
-            if (folder / _FIELD_FILE).exists():
-                raise CommandError(
-                    f"the command wrote both {_FIELD_FILE} and {_DRAWS_FILE}; write one of them"
-                )
-            return Estimate(_read_draws(folder / _DRAWS_FILE, task.shape))
+            output = self.command.run(folder, outputs=[_FIELD_FILE, _DRAWS_FILE])
+            if output.name == _FIELD_FILE:
+                return Estimate(_read_field(output, posed.shape)[None])
+            return Estimate(_read_draws(output, posed.shape))
 
 
 def _function_of(found: Any) -> Any:

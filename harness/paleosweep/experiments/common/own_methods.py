@@ -4,7 +4,7 @@
 """
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -16,6 +16,8 @@ from paleosweep.errors import InputError, suggest
 
 Shape = tuple[int | str, ...]
 """The lengths of an array's axes. A name, such as "draws", stands for any length from one."""
+
+_SEEDS = 2**31 - 1  # R and some compiled libraries take only a signed 32-bit seed
 
 _Kind = inspect.Parameter
 _BY_POSITION = (_Kind.POSITIONAL_ONLY, _Kind.POSITIONAL_OR_KEYWORD)
@@ -44,7 +46,7 @@ def check_options(
     rest = [p for p in parameters if p.name not in (*filled, "rng")]
     known = [p.name for p in rest if p.kind in _BY_NAME]
     for key in options:
-        if key in filled or (key == "rng" and _takes_rng(function)):
+        if key in filled or (key == "rng" and takes_rng(function)):
             raise InputError(f"options: {name} is given '{key}' by the sweep; leave it out")
         if key not in known and _Kind.VAR_KEYWORD not in kinds:
             cure = suggest(key, known) if known else "it takes no options"
@@ -60,7 +62,7 @@ def call_with_options(
 ) -> Any:
     """Call it with `options` as keyword arguments, and with `rng` if it has such an argument."""
     keywords = deepcopy(dict(options))  # a list among them would carry edits to the next trial
-    if _takes_rng(function):
+    if takes_rng(function):
         keywords["rng"] = rng
     return function(*arguments, **keywords)
 
@@ -106,7 +108,18 @@ def shape_text(shape: Shape) -> str:
     return f"({', '.join(map(str, shape))}{',' if len(shape) == 1 else ''})"
 
 
-def _takes_rng(function: Any) -> bool:
+def draw_seed(rng: Generator) -> int:
+    """For a method that takes no generator."""
+    return int(rng.integers(_SEEDS))
+
+
+def required_arguments(function: Any, but: Collection[str] = ()) -> list[str]:
+    """Its positional arguments that have no default, other than `rng` and those in `but`."""
+    positional = (p for p in _parameters(function) or () if p.kind in _BY_POSITION)
+    return [p.name for p in positional if p.default is p.empty and p.name not in (*but, "rng")]
+
+
+def takes_rng(function: Any) -> bool:
     return any(p.name == "rng" and p.kind in _BY_NAME for p in _parameters(function) or ())
 
 

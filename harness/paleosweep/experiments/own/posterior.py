@@ -15,7 +15,7 @@ from paleocore.mcmc.named_density import NamedDensity
 from paleocore.mcmc.parameters import Parameter, ParameterSpace
 from paleosweep.engine.protocol.experiment import Draws, Result, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
-from paleosweep.errors import InputError
+from paleosweep.errors import InputError, one_line
 from paleosweep.experiments.own.function import FunctionExperiment
 from paleosweep.experiments.own.scores import as_result
 from paleosweep.store.plans import Case
@@ -66,7 +66,7 @@ class PosteriorExperiment(FunctionExperiment):
             module = type(self).__module__
             lines = [line for frame, line in frames if frame.f_globals.get("__name__") == module]
             place = f" at line {lines[-1]}" if lines else ""
-            problem = f"{type(error).__name__}: {error}".splitlines()[0]
+            problem = one_line(error)
             raise InputError(f"{module}:{type(self).__name__} failed{place} ({problem})") from error
         dimensions = {dim for name in shapes for dim in _dimensions(name, shapes)}
         for name in shapes:

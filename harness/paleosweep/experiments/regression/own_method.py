@@ -13,14 +13,14 @@ from paleocore.regression.problem import RegressionProblem
 from paleocore.regression.skill import area_weighted
 from paleocore.validation.scores import score_draws
 from paleosweep.experiments.common.command_files import write_matrix, write_table
-from paleosweep.experiments.common.own_fields import Estimate, Task
+from paleosweep.experiments.common.own_fields import Estimate, PosedProblem
 from paleosweep.experiments.common.own_methods import MethodError
 
 _CHOSEN_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
 _COLUMNS = ("method", "trials", "failed", "unconverged", "converged", "state", "replicate")
 
 
-def regression_task(problem: RegressionProblem, years: Array, lat: Array, lon: Array) -> Task:
+def pose_problem(problem: RegressionProblem, years: Array, lat: Array, lon: Array) -> PosedProblem:
     """`years` (year,) are the calendar's, and `lat` and `lon` (cell,) the cells' centres."""
 
     def write(folder: Path) -> None:
@@ -31,7 +31,7 @@ def regression_task(problem: RegressionProblem, years: Array, lat: Array, lon: A
         write_table(folder / "cells.csv", {"lat": lat, "lon": lon, "area": problem.areas})
         write_table(folder / "sites.csv", {"cell": problem.proxy_cells + 1})
 
-    return Task(problem, write, (len(years), len(lat)))
+    return PosedProblem(problem, write, (len(years), len(lat)))
 
 
 def spread_scores(draws: Array, truth: Array, areas: Array) -> dict[str, float]:

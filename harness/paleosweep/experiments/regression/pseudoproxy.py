@@ -44,7 +44,7 @@ from paleosweep.experiments.regression.figures import (
 from paleosweep.experiments.regression.methods import METHODS, RegressionMethod
 from paleosweep.experiments.regression.own_method import (
     chosen_scores,
-    regression_task,
+    pose_problem,
     spread_scores,
 )
 from paleosweep.experiments.regression.pseudoproxy_settings import AnnualPseudoproxies, RunData
@@ -190,7 +190,8 @@ class RegressionPseudoproxy(Experiment):
         converged = True
         for name, method in zip(self._names(), self.methods, strict=True):
             found = self._estimate(method, problem, trial)
-            field = found.draws[:, tested].mean(axis=0)
+            draws = found.draws[:, tested]
+            field = draws.mean(axis=0)
             converged = converged and found.converged
             maps.append(skill(field, truth, usual))
             curves.append(field @ hemisphere)
@@ -199,7 +200,7 @@ class RegressionPseudoproxy(Experiment):
             whole = skill(curves[-1], truth @ hemisphere, usual @ hemisphere)
             others: dict[str, Any] = {f"hemispheric_{key}": value for key, value in whole.items()}
             others |= self.test.autocorrelated(errors[name]) if self.test else {}
-            others |= spread_scores(found.draws[:, tested], truth, problem.areas)
+            others |= spread_scores(draws, truth, problem.areas)
             own = {**means, **chosen_scores(found, name, [*means, *others]), **others}
             scores |= {f"{score}.{name}": value for score, value in own.items()}
         variables: dict[str, Any] = {
@@ -246,9 +247,9 @@ class RegressionPseudoproxy(Experiment):
             found = entry.built().reconstruct(problem)
             return Estimate(found.field[None], found.chosen, found.converged)
         places = trial.inputs.series(problem.field)
-        task = regression_task(problem, year_numbers(self._span()), places.lat, places.lon)
+        posed = pose_problem(problem, year_numbers(self._span()), places.lat, places.lon)
         # The stream starts anew for each method, so the others and their order do not matter.
-        return entry.estimate(task, trial.rng("own method"))
+        return entry.estimate(posed, trial.rng("own method"))
 
     def _names(self) -> list[str]:
         return [method.label for method in self.methods]

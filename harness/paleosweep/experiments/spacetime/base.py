@@ -19,7 +19,7 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_inputs import grid_coords
 from paleosweep.experiments.common.masks import read_mask
 from paleosweep.experiments.spacetime.labels import squared
-from paleosweep.experiments.spacetime.own_method import spacetime_task
+from paleosweep.experiments.spacetime.own_method import pose_problem
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Model
 from paleosweep.store.plans import Case
 
@@ -92,8 +92,8 @@ class SpacetimeExperiment(Experiment):
         """The user's method's `climate` and `area_mean` as one chain. A field is a single draw."""
         stage = trial.inputs.stage
         present = stage.view.present
-        task = spacetime_task(self.problem(trial), self.data.time.centres(), stage.grid, present)
-        draws = self.model.own_method().estimate(task, trial.rng("own method")).draws
+        posed = pose_problem(self.problem(trial), self.data.time.centres(), stage.grid, present)
+        draws = self.model.own_method().estimate(posed, trial.rng("own method")).draws
         climate = draws.reshape(1, -1, *present.shape)
         climate[..., ~present] = np.nan
         return {"climate": climate, "area_mean": stage.view.area_mean(climate)}

@@ -7,11 +7,11 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.spacetime.model import Problem
 from paleosweep.experiments.common.command_files import write_matrix, write_table
-from paleosweep.experiments.common.own_fields import Task
+from paleosweep.experiments.common.own_fields import PosedProblem
 from paleosweep.experiments.spacetime.problem import SpacetimeProblem
 
 
-def spacetime_task(ours: Problem, years: Array, grid: Grid, present: Array) -> Task:
+def pose_problem(ours: Problem, years: Array, grid: Grid, present: Array) -> PosedProblem:
     """Our model's problem, without its padding. `present` is (time, lat, lon)."""
     inner = ours.walk.lattice.inner
     lat, lon = grid.centres()
@@ -30,7 +30,7 @@ def spacetime_task(ours: Problem, years: Array, grid: Grid, present: Array) -> T
         errors=ours.samples.errors,
         time_probabilities=ours.samples.time_probabilities,
     )
-    return Task(problem, partial(_write, problem), (len(years), grid.size))
+    return PosedProblem(problem, partial(_write, problem), (len(years), grid.size))
 
 
 def _write(problem: SpacetimeProblem, folder: Path) -> None:

@@ -21,7 +21,7 @@ from paleosweep.experiments.spatial.data_settings import FieldData
 from paleosweep.experiments.spatial.fields import Fields, load_fields
 from paleosweep.experiments.spatial.gaussian_network import GaussianNetwork
 from paleosweep.experiments.spatial.model import FieldModel
-from paleosweep.experiments.spatial.own_method import field_task
+from paleosweep.experiments.spatial.own_method import pose_problem
 from paleosweep.experiments.spatial.taxa_network import TaxaNetwork
 from paleosweep.store.plans import Case
 
@@ -129,8 +129,8 @@ class FieldExperiment(Experiment):
         proxies = self.observations(trial)
         assert isinstance(proxies, GaussianProxies)
         prior = replace(trial.inputs.fields, ensemble=self._ensemble(trial))
-        task = field_task(prior, proxies, network.lat[rows], network.lon[rows])
-        return self.model.own_method().estimate(task, trial.rng("own method")).draws
+        posed = pose_problem(prior, proxies, network.lat[rows], network.lon[rows])
+        return self.model.own_method().estimate(posed, trial.rng("own method")).draws
 
     def field_draws(self, trial: Trial, posterior: Draws) -> Array:
         """Any method's (draw, unknown), within their bounds."""

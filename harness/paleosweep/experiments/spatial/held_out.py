@@ -9,7 +9,7 @@ from scipy import special
 
 from paleocore.arrays import Array
 from paleocore.mcmc.convergence import sample_until_converged
-from paleocore.spatial.leave_out import predict_withheld
+from paleocore.spatial.leave_out import predict_withheld, stratified_normals
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
@@ -90,9 +90,8 @@ def score_own_draws(trial: Trial, draws: Array, fold: Fold, draw_prior: DrawPrio
     if len(draws) > 1:
         # Every draw counts equally often, and the noise is stratified, as in `predict_withheld`.
         predicted = predicted.repeat(-(-_PREDICTIVE_DRAWS // len(draws)), axis=0)
-        normals = special.ndtri((np.arange(len(predicted)) + 0.5) / len(predicted))
-        noise = trial.rng("predictions").permuted(np.outer(normals, tested.errors), axis=0)
-        predicted = predicted + noise
+        noise = stratified_normals(len(tested), len(predicted), trial.rng("predictions"))
+        predicted = predicted + noise.T * tested.errors
     return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior))
 
 

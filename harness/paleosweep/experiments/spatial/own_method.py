@@ -8,12 +8,12 @@ import numpy as np
 from paleocore.arrays import Array
 from paleocore.spatial.proxies import GaussianProxies
 from paleosweep.experiments.common.command_files import write_matrix, write_table
-from paleosweep.experiments.common.own_fields import Task
+from paleosweep.experiments.common.own_fields import PosedProblem
 from paleosweep.experiments.spatial.fields import Fields
 from paleosweep.experiments.spatial.problem import FieldProblem
 
 
-def field_task(prior: Fields, proxies: GaussianProxies, lat: Array, lon: Array) -> Task:
+def pose_problem(prior: Fields, proxies: GaussianProxies, lat: Array, lon: Array) -> PosedProblem:
     """`prior` and `proxies` hold only what the method may see. `lat` and `lon` are the proxies'."""
     ensemble = prior.ensemble
     cell_lat, cell_lon = prior.grid.centres()
@@ -31,7 +31,7 @@ def field_task(prior: Fields, proxies: GaussianProxies, lat: Array, lon: Array) 
         samples=_without_gaps(proxies.samples),
         loadings=proxies.loadings,
     )
-    return Task(problem, partial(_write, problem), (len(problem.lat),))
+    return PosedProblem(problem, partial(_write, problem), (len(problem.lat),))
 
 
 def _without_gaps(numbers: Array) -> Array:

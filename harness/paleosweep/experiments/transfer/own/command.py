@@ -49,22 +49,20 @@ class CommandMethod:
             write_table(folder / "environment.csv", {"environment": environment})
             write_matrix(folder / "new_amounts.csv", new, self.taxa or "taxon")
             write_options(folder, self.options, rng)
-            self.command.run(folder, outputs=[_PREDICTIONS, _DRAWS])
-            return _read_output(folder, len(new))
+            output = self.command.run(folder, outputs=[_PREDICTIONS, _DRAWS])
+            return _read_output(output, len(new))
 
 
-def _read_output(folder: Path, count: int) -> Array | NormalPrediction:
+def _read_output(path: Path, count: int) -> Array | NormalPrediction:
     """Points (sample,), draws (draw, sample), or normal distributions."""
-    if (folder / _DRAWS).exists():
-        if (folder / _PREDICTIONS).exists():
-            raise CommandError(f"the command wrote both {_PREDICTIONS} and {_DRAWS}; write one")
-        draws = read_matrix(folder / _DRAWS, count, None)
+    if path.name == _DRAWS:
+        draws = read_matrix(path, count, None)
         if draws.shape[1] == 1:
             raise CommandError(f"{_DRAWS} has one column; write points to {_PREDICTIONS}")
         return draws.T
-    columns = read_columns(folder / _PREDICTIONS, count, ["predicted"], ["sd"])
+    columns = read_columns(path, count, ["predicted"], ["sd"])
     try:
-        read_matrix(folder / _PREDICTIONS, count, len(columns))
+        read_matrix(path, count, len(columns))
     except CommandError:  # or a misspelt sd would be passed over, and ours used in its place
         raise CommandError(
             f"{_PREDICTIONS} has columns other than predicted and sd; leave them out"

@@ -17,17 +17,23 @@ from numpy.random import Generator
 
 from paleocore.arrays import Array
 from paleocore.transfer.black_box import Predictor
-from paleosweep.errors import InputError, suggest
-from paleosweep.experiments.common.own_methods import MethodError, call_with_options, check_options
+from paleosweep.errors import InputError, one_line, suggest
+from paleosweep.experiments.common.own_methods import (
+    MethodError,
+    call_with_options,
+    check_options,
+    draw_seed,
+    required_arguments,
+    takes_rng,
+)
 from paleosweep.experiments.transfer.own.outputs import checked_prediction
-from paleosweep.experiments.transfer.own.seeding import draw_seed, seed_estimator, seeded_globals
+from paleosweep.experiments.transfer.own.seeding import seed_estimator, seeded_globals
 
 _ARGUMENTS = ("amounts", "environment", "new_amounts")
 _FORMS = (
     "name a scikit-learn regressor, a paleocore.TransferFunction, or a function of "
     f"({', '.join(_ARGUMENTS)})"
 )
-_BY_POSITION = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class ImportedMethod:
         if self.form == "regressor":
             method.fit(amounts, environment)
             return method.predict
-        if _takes_rng_by_name(method):
+        if takes_rng(method.fit):
             fitted = method.fit(amounts, environment, rng=rng)
         else:
             fitted = method.fit(amounts, environment, rng)
@@ -82,7 +88,7 @@ def recognise(named: Any, name: str, options: Mapping[str, Any]) -> ImportedMeth
         return _with_fit(name, lambda rng: _with_options(_untouched_copy(named), options))
     if not callable(named):
         raise InputError(f"method: {name} is of the type {type(named).__name__}; {_FORMS}")
-    wanted = [] if inspect.isclass(named) else _required(named, but=options)
+    wanted = [] if inspect.isclass(named) else required_arguments(named, but=options)
     if len(wanted) >= len(_ARGUMENTS):
         check_options(named, options, name, _ARGUMENTS)
         call = partial(call_with_options, named, options=options)
@@ -112,14 +118,13 @@ def _with_fit(name: str, make: Callable[[Generator], Any]) -> ImportedMethod:
     try:
         example = make(np.random.default_rng(0))
     except Exception as error:  # the user's code may raise anything
-        problem = f"{type(error).__name__}: {error}".splitlines()[0]
-        raise InputError(f"method: {name} cannot be made ({problem})") from None
+        raise InputError(f"method: {name} cannot be made ({one_line(error)})") from None
     found = f"method: {name} gives a {type(example).__name__}"
     if inspect.isclass(example):
         raise InputError(f"method: {name} gives the class {example.__name__}; return an instance")
     if not callable(getattr(example, "fit", None)):
         raise InputError(f"{found}, which has no fit; {_FORMS}")
-    if _takes_rng_by_name(example) or len(_required(example.fit)) == 3:
+    if takes_rng(example.fit) or len(required_arguments(example.fit)) == 3:
         return ImportedMethod(name, "protocol", make, example)
     if not hasattr(example, "predict"):
         raise InputError(f"{found}, which has no predict, and whose fit takes no rng; {_FORMS}")
@@ -163,24 +168,3 @@ def _estimator_type(instance: Any) -> str | None:
         return instance.__sklearn_tags__().estimator_type
     except AttributeError:  # it follows the convention without scikit-learn's base class
         return getattr(instance, "_estimator_type", None)
-
-
-def _takes_rng_by_name(instance: Any) -> bool:
-    return any(parameter.name == "rng" for parameter in _parameters(instance.fit))
-
-
-def _required(function: Any, but: Mapping[str, Any] | None = None) -> list[str]:
-    """Its positional arguments that have no default, other than `rng` and those in `but`."""
-    names = [
-        parameter.name
-        for parameter in _parameters(function)
-        if parameter.kind in _BY_POSITION and parameter.default is parameter.empty
-    ]
-    return [name for name in names if name not in (*(but or ()), "rng")]
-
-
-def _parameters(function: Any) -> list[inspect.Parameter]:
-    try:
-        return list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):  # compiled functions may have no signature
-        return []

@@ -9,11 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-_SEEDS = 2**31 - 1  # some compiled libraries take only a signed 32-bit seed
-
-
-def draw_seed(rng: Generator) -> int:
-    return int(rng.integers(_SEEDS))
+from paleosweep.experiments.common.own_methods import draw_seed
 
 
 def seed_estimator(estimator: Any, rng: Generator) -> None:
