@@ -8,20 +8,20 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
 
-from paleosweep.api.reporting import headline_of, log_figures
+from paleosweep.api.reporting import headline_of, illustrator_of
 from paleosweep.errors import InputError, redact
+from paleosweep.report.artifacts import log_key_figures
+from paleosweep.report.findings import Findings
+from paleosweep.report.gallery import key_figures
 from paleosweep.report.headline import main_scores
-from paleosweep.settings.base import validate
-from paleosweep.settings.sections import Tracking
-from paleosweep.store.files import LocalFiles
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
-from paleosweep.tracking.location import QUIET_ENVIRONMENT, SQLITE, tracking_uri
-from paleosweep.tracking.mirror import STORE_TAG, load_mlflow
-from paleosweep.tracking.runs import safe_key
-from paleosweep.tracking.tracker import Tracker
+from paleosweep.tracking.connection import STORE_TAG
+from paleosweep.tracking.library import QUIET_ENVIRONMENT, load_mlflow
+from paleosweep.tracking.texts import safe_keys
+from paleosweep.tracking.viewing import up_to_date
 
 _HOST = "127.0.0.1"
 _PORTS_TO_TRY = 50
@@ -31,42 +31,34 @@ _WORKFLOW = "workflowType=machine_learning"  # or MLflow opens in its view for l
 def serve(location: str, first_port: int) -> int:
     """Print the link to the runs table; for a database, serve it until interrupted."""
     store = Store.open(location)
-    plan = store.plan()
-    settings = validate(Tracking, plan.document.get("tracking", {}))
-    uri = tracking_uri(store, settings)
-    if uri.startswith(SQLITE):
-        # The copy of a remote store is kept by whoever looks at it.
-        is_current = isinstance(store.files, LocalFiles) and Path(uri[len(SQLITE) :]).exists()
-        if not is_current:
-            print("Copying the results into MLflow", file=sys.stderr)
-            if Tracker(store, plan, Ledger(store.files), settings).close():
-                log_figures(store)
-    name = settings.experiment or plan.name
-    try:
-        client = load_mlflow().MlflowClient(uri)
-        experiment = client.get_experiment_by_name(name)
-    except Exception as error:  # MLflow's and its databases' errors have no common type
-        raise InputError(f"MLflow at {uri} cannot be read: {str(error).splitlines()[0]}") from None
-    if experiment is None:
-        raise InputError(f"MLflow at {uri} lacks this sweep; `paleosweep resume` fills it in")
-    number, key, view, query = experiment.experiment_id, store.id[:8], _points_view(store), ""
-    with suppress(load_mlflow().MlflowException):  # a user who may only read gets the plain table
-        client.set_experiment_tag(number, f"mlflow.sharedViewState.points-{key}", view)
-        query = f"viewStateShareKey=points-{key}&"
-    page = f"/#/experiments/{number}/runs?{query}{_WORKFLOW}"
-    if uri.startswith(("http://", "https://")):
-        print(redact(uri.rstrip("/")) + page)
-        return 0
-    return _run_server(uri, _free_port(first_port), page)
+    add_figures = partial(
+        log_key_figures,
+        store,
+        lambda: key_figures(illustrator_of(store), Findings(store, headline_of(store))),
+    )
+    with up_to_date(store, add_figures) as (destination, experiment_id):
+        uri = destination.uri
+        page = _runs_page(store, uri, experiment_id)
+        if uri.startswith(("http://", "https://")):
+            print(redact(uri.rstrip("/")) + page)
+            return 0
+        return _run_server(uri, _free_port(first_port), page)
+
+
+def _runs_page(store: Store, uri: str, experiment_id: str) -> str:
+    mlflow, key, view, query = load_mlflow(), f"points-{store.id[:8]}", _points_view(store), ""
+    with suppress(mlflow.MlflowException):  # a user who may only read gets the plain table
+        client = mlflow.MlflowClient(uri)
+        client.set_experiment_tag(experiment_id, f"mlflow.sharedViewState.{key}", view)
+        query = f"viewStateShareKey={key}&"
+    return f"/#/experiments/{experiment_id}/runs?{query}{_WORKFLOW}"
 
 
 def _points_view(store: Store) -> str:
     """A saved view of MLflow's runs table: the points, with their main scores."""
     scores = [point.get("scores", {}) for point in Ledger(store.files).points.values()]
-    names = main_scores(
-        list(dict.fromkeys(name for own in scores for name in own)), headline_of(store)
-    )
-    columns = [f"metrics.`{safe_key(name)}`" for name in names]
+    keys = safe_keys(name for own in scores for name in own)
+    columns = [f"metrics.`{keys[name]}`" for name in main_scores(list(keys), headline_of(store))]
     view = {
         "searchFilter": f"tags.level = 'point' and tags.`{STORE_TAG}` = '{store.id}'",
         # In the order of their creation, MLflow would fold them into the sweep's run.

@@ -5,37 +5,39 @@ import re
 from collections.abc import Callable
 
 from paleosweep.engine.protocol.presentation import Picture
-from paleosweep.errors import redact
 from paleosweep.report.findings import results_digest
-from paleosweep.settings.base import validate
-from paleosweep.settings.sections import Tracking
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
-from paleosweep.tracking.location import cache_folder, tracking_uri
-from paleosweep.tracking.mirror import Mirror
-from paleosweep.tracking.runs import SWEEP_KEY
+from paleosweep.tracking.attachments import attach
+from paleosweep.tracking.faults import Fault
+from paleosweep.tracking.location import Destination, destination_of, tracking_settings
 
 logger = logging.getLogger(__name__)
 
+_LONGEST_NAME_BYTES = 180
 
-def log_key_figures(store: Store, draw: Callable[[], list[Picture]]) -> None:
-    """`draw` is called only if figures are wanted, and the results have changed."""
+
+def log_key_figures(
+    store: Store, draw: Callable[[], list[Picture]], destination: Destination | None = None
+) -> None:
+    """`draw` is called only if figures are wanted, and they are missing or out of date."""
     plan = store.plan()
     ledger = Ledger(store.files)
     records = [ledger.points.get(point.id, {}) for point in plan.distinct_points()]
-    settings = validate(Tracking, plan.document.get("tracking", {}))
+    settings = tracking_settings(plan)
     if not settings.figures or (len(records) == 1 and "outputs" not in records[0]):
         return
     try:
-        uri = tracking_uri(store, settings)
-        experiment = settings.experiment or plan.name
-        mirror = Mirror(uri, experiment, store.id, cache_folder(), SWEEP_KEY)
-        mirror.attach(SWEEP_KEY, results_digest(plan, ledger), lambda: _as_files(draw()))
+        destination = destination or destination_of(store, plan, settings)
+        attach(destination, results_digest(plan, ledger), lambda: _as_files(draw()))
     except Exception as error:  # the results are stored, and no figure is worth failing a sweep
-        logger.warning("MLflow lacks the figures: %s", redact(repr(error)).splitlines()[0][:200])
+        logger.warning("MLflow lacks the figures: %s", Fault.of(error).reason)
 
 
 def _as_files(pictures: list[Picture]) -> dict[str, bytes]:
-    return {
-        re.sub(r"\W+", "-", picture.title.lower()) + ".png": picture.png for picture in pictures
-    }
+    files: dict[str, bytes] = {}
+    for number, picture in enumerate(pictures, start=1):
+        name = re.sub(r"\W+", "-", picture.title.lower()).encode()[:_LONGEST_NAME_BYTES]
+        stem = name.decode(errors="ignore")
+        files[f"{stem}_{number}.png" if f"{stem}.png" in files else f"{stem}.png"] = picture.png
+    return files

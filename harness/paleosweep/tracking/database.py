@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from paleosweep.tracking.location import SQLITE
+from paleosweep.tracking.location import sqlite_uri
 
 
 def prepare_database(path: Path, artifacts: str, cache: Path) -> None:
@@ -20,21 +20,21 @@ def prepare_database(path: Path, artifacts: str, cache: Path) -> None:
     if path.exists():
         return
     empty = cache / f"empty-{__version__}.db"
-    with _drafted(path) as draft:
+    with drafted(path) as draft:
         try:
             shutil.copyfile(empty, draft)
             _adopt(draft, artifacts)
         except (OSError, sqlite3.Error):
             draft.unlink(missing_ok=True)
             _migrate(draft, artifacts)
-            with suppress(OSError), _drafted(empty) as copy:
+            with suppress(OSError), drafted(empty) as copy:
                 shutil.copyfile(draft, copy)
 
 
 def _migrate(path: Path, artifacts: str) -> None:
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    SqlAlchemyStore(f"{SQLITE}{path}", artifacts).engine.dispose()
+    SqlAlchemyStore(sqlite_uri(path), artifacts).engine.dispose()
 
 
 def _adopt(path: Path, artifacts: str) -> None:
@@ -46,7 +46,7 @@ def _adopt(path: Path, artifacts: str) -> None:
 
 
 @contextmanager
-def _drafted(path: Path) -> Iterator[Path]:
+def drafted(path: Path) -> Iterator[Path]:
     """Another name to build it under, since a kill would leave half a schema."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(".partial", dir=path.parent) as folder:

@@ -1,144 +1,193 @@
 """Makes MLflow hold what a view says. Doing so twice changes nothing."""
 
-import json
-import logging
-import os
-import tempfile
 import time
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
-from paleosweep.tracking.database import prepare_database
-from paleosweep.tracking.location import QUIET_ENVIRONMENT, SQLITE
-from paleosweep.tracking.runs import RunView, safe_key
+from paleosweep.tracking.connection import STORE_TAG
+from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.runs import SWEEP_KEY, RunView
+from paleosweep.tracking.texts import (
+    LONGEST_RUN_NAME,
+    safe_keys,
+    safe_text,
+    safe_values,
+    whole_name,
+)
 
-STORE_TAG, _KEY_TAG, _DIGEST_TAG = "paleosweep.store", "paleosweep.key", "paleosweep.digest"
-_FILES_TAG = "paleosweep.figures"
-_PARENT_TAG = "mlflow.parentRunId"
-_ONE_REQUEST = 100  # MLflow's client splits longer batches
-_IMPATIENCE = {
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a retried creation could make a run twice
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-}
-_LONGEST_VALUE = 6000
+KEY_TAG = "paleosweep.key"
+_DIGEST_TAG, _REFUSED_TAG = "paleosweep.digest", "paleosweep.refused"
+_PARENT_TAG, _NAME_TAG = "mlflow.parentRunId", "mlflow.runName"
+_RUNS_PER_PAGE = 500
 
 
-def load_mlflow() -> Any:
-    os.environ.update(QUIET_ENVIRONMENT)
-    for name, value in _IMPATIENCE.items():
-        os.environ.setdefault(name, value)
-    import mlflow
+@dataclass(slots=True)
+class _Run:
+    """The little that is remembered of each run. Its digest and status vouch for the rest."""
 
-    for name in ("mlflow", "alembic"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    return mlflow
+    id: str
+    digest: str | None
+    status: str
+    parent_id: str | None
+    is_deleted: bool = False
+    is_point: bool = False
+    is_superseded: bool = False
+
+    @classmethod
+    def of(cls, run: Any) -> "_Run":
+        info, tags = run.info, run.data.tags
+        return cls(
+            *(info.run_id, tags.get(_DIGEST_TAG), info.status, tags.get(_PARENT_TAG)),
+            is_deleted=info.lifecycle_stage == "deleted",
+            is_point=tags.get("level") == "point",
+            is_superseded="superseded" in tags,
+        )
 
 
 class Mirror:
-    """After any error, make a new one: it finds out what the failed call had achieved."""
+    """A store's runs in one experiment. A run that a user has deleted stays deleted."""
 
     def __init__(
-        self, uri: str, experiment: str, store_id: str, cache: Path, only: str | None = None
+        self, client: Any, experiment_id: str, store_id: str, pause: Callable[[], None]
     ) -> None:
-        """`cache` keeps an empty database. With `only`, it knows of that key's run alone."""
-        self._mlflow, self._store_id = load_mlflow(), store_id
-        artifacts = None
-        if uri.startswith(SQLITE):
-            database = Path(uri[len(SQLITE) :]).absolute()
-            artifacts = (database.parent / "artifacts").as_uri()
-            prepare_database(database, artifacts, cache)
-        self._folder = artifacts
-        self._client = self._mlflow.MlflowClient(uri)
-        found = self._client.get_experiment_by_name(experiment)
-        if found is None:
-            kind = {"mlflow.experimentKind": "custom_model_development"}
-            self.experiment_id = self._client.create_experiment(experiment, artifacts, kind)
-        else:
-            self.experiment_id = found.experiment_id
-        self._runs: dict[str, tuple[str, dict[str, str]]] = {}
-        self._deleted: set[str] = set()
-        self._find_runs(f" and tags.`{_KEY_TAG}` = '{only}'" if only else "")
+        """It searches for all the runs once, and calls `pause` after each page of them."""
+        self._client, self._entities = client, load_mlflow().entities
+        self._experiment_id, self._store_id = experiment_id, store_id
+        self._runs: dict[str, _Run] = {}
+        self._doubted: set[str] = set()
+        self._find_runs("", pause)
+
+    def holds(self, view: RunView) -> bool:
+        if (run := self._runs.get(view.key)) is None:
+            return False
+        wanted = view.digest(), view.status, self._parent_id(view)
+        return run.is_deleted or (run.digest, run.status, run.parent_id) == wanted
 
     def show(self, view: RunView) -> None:
-        """A run that a user has deleted stays deleted."""
-        entities, digest = self._mlflow.entities, view.digest()
-        if view.key not in self._runs:
-            tags = {STORE_TAG: self._store_id, _KEY_TAG: view.key}
-            if view.parent is not None:
-                tags[_PARENT_TAG] = self._runs[view.parent][0]
-            run = self._client.create_run(self.experiment_id, tags=tags, run_name=view.name)
-            self._runs[view.key] = run.info.run_id, {}
-        run_id, known = self._runs[view.key]
-        if known.get(_DIGEST_TAG) == digest or view.key in self._deleted:
+        """After an error, the next call for that key finds out what the failed one had achieved."""
+        is_doubted = view.key in self._doubted
+        if not is_doubted and self.holds(view):
             return
-        now, tags = int(1000 * time.time()), _texts(view.tags | {"mlflow.runName": view.name})
-        if view.parent is not None:  # a trial that is kept through an edit moves to a new point
-            tags[_PARENT_TAG] = self._runs[view.parent][0]
-        params = {} if _DIGEST_TAG in known else _texts(view.params)
-        if view.status == "RUNNING":
-            self._client.update_run(run_id, view.status)
+        self._doubted.add(view.key)
+        if is_doubted and view.key not in self._runs:
+            self._find_runs(f" and tags.`{KEY_TAG}` = '{view.key}'")
+        if view.key in self._runs:
+            self._update(view)
+        elif is_doubted:
+            # Nothing in this can be refused, so that its children have a parent in any case.
+            self._create(view, view.key, {"level": view.tags["level"]})
+            self._update(view)
         else:
-            self._client.set_terminated(run_id, view.status)
-        # The digest vouches for the rest, so it comes last, as the tags of one request do.
-        if max(len(params), len(tags), len(view.metrics)) < _ONE_REQUEST:
-            tags[_DIGEST_TAG] = digest
-        self._client.log_batch(
-            run_id,
-            metrics=[
-                entities.Metric(safe_key(k), value, now, step) for k, value, step in view.metrics
-            ],
-            params=[entities.Param(key, value) for key, value in params.items()],
-            tags=[entities.RunTag(k, value) for k, value in tags.items() if value or known.get(k)],
-        )
-        if _DIGEST_TAG not in tags:
-            self._client.set_tag(run_id, _DIGEST_TAG, digest)
-        known.update(tags | {_DIGEST_TAG: digest})
+            self._write_new(view)
+        self._doubted.remove(view.key)
 
-    def attach(self, key: str, version: str, make: Callable[[], Mapping[str, bytes]]) -> None:
-        """Give a run the files that `make` gives by name, unless it has this version of them."""
-        run_id, tags = self._runs[key]
-        if tags.get(_FILES_TAG) == version or key in self._deleted:
-            return
-        # The database of a store that was moved still names the old place.
-        if self._folder and not self._client.get_run(run_id).info.artifact_uri.startswith(
-            self._folder
-        ):
-            return
-        with tempfile.TemporaryDirectory() as folder:
-            for name, content in make().items():
-                Path(folder, name).write_bytes(content)
-            self._client.log_artifacts(run_id, folder)
-        self._client.set_tag(run_id, _FILES_TAG, version)
+    def mark_refused(self, view: RunView, reason: str) -> None:
+        """Give its run the reason, and what is least likely to be the cause: status and scores."""
+        if run := self._runs.get(view.key):
+            self._set_digest(run, "")
+            self._client.set_tag(run.id, _REFUSED_TAG, ascii(reason)[1:-1])
+            self._set_status(run, view.status)
+            self._log(run, view)
 
     def mark_superseded(self, current_points: set[str]) -> None:
         """Points that the plan no longer has, as after a change of input, are tagged so."""
-        for key, (run_id, tags) in self._runs.items():
-            if tags.get("level") == "point" and key not in self._deleted:
-                if key not in current_points and "superseded" not in tags:
-                    self._client.set_tag(run_id, "superseded", "true")
-                elif key in current_points and "superseded" in tags:
-                    self._client.delete_tag(run_id, "superseded")
+        for key, run in self._runs.items():
+            if run.is_point and not run.is_deleted and run.is_superseded == (key in current_points):
+                if run.is_superseded:
+                    self._client.delete_tag(run.id, "superseded")
+                else:
+                    self._client.set_tag(run.id, "superseded", "true")
+                run.is_superseded = not run.is_superseded
 
-    def _find_runs(self, condition: str) -> None:
+    def check(self) -> None:
+        """Raise unless the experiment takes a write, which no text of the user's can spoil."""
+        self._client.set_experiment_tag(self._experiment_id, "paleosweep.checked", time.time())
+
+    def _write_new(self, view: RunView) -> None:
+        """Three calls, the fewest that MLflow allows. The last shows that the run is whole."""
+        tags = {key: value for key, value in _tags(view).items() if value}
+        if has_ended := view.status != "RUNNING":
+            tags[_DIGEST_TAG] = view.digest()
+        run = self._create(view, tags.pop(_NAME_TAG, view.key), tags)
+        self._log(run, view, safe_values(view.params))
+        if has_ended:
+            self._set_status(run, view.status)
+        else:
+            self._set_digest(run, view.digest())
+
+    def _update(self, view: RunView) -> None:
+        found = self._client.get_run(self._runs[view.key].id)
+        run = self._runs[view.key] = _Run.of(found)
+        if run.is_deleted:
+            self.check()  # it raises if the whole experiment was deleted
+        if self.holds(view):
+            return
+        # MLflow refuses to change a parameter, as when a setting that is in no id was edited.
+        params = {k: v for k, v in safe_values(view.params).items() if k not in found.data.params}
+        tags = _tags(view) | {_REFUSED_TAG: ""}
+        if parent_id := self._parent_id(view):  # a trial that is kept through an edit moves
+            tags[_PARENT_TAG] = parent_id
+        tags = {key: value for key, value in tags.items() if value != found.data.tags.get(key, "")}
+        self._log(run, view, params, tags)
+        self._set_status(run, view.status)
+        self._set_digest(run, view.digest())
+        run.parent_id = parent_id
+
+    def _create(self, view: RunView, name: str, tags: dict[str, str]) -> _Run:
+        tags = tags | {STORE_TAG: self._store_id, KEY_TAG: view.key}
+        if parent_id := self._parent_id(view):
+            tags[_PARENT_TAG] = parent_id
+        created = self._client.create_run(self._experiment_id, tags=tags, run_name=name)
+        run = self._runs[view.key] = _Run.of(created)
+        return run
+
+    def _log(
+        self,
+        run: _Run,
+        view: RunView,
+        params: dict[str, str] | None = None,
+        tags: dict[str, str] | None = None,
+    ) -> None:
+        metrics, now = view.metrics, int(1000 * time.time())
+        keys = safe_keys(name for name, _, _ in metrics)
+        self._client.log_batch(
+            run.id,
+            [self._entities.Metric(keys[name], value, now, step) for name, value, step in metrics],
+            [self._entities.Param(*pair) for pair in (params or {}).items()],
+            [self._entities.RunTag(*pair) for pair in (tags or {}).items()],
+            synchronous=True,
+        )
+
+    def _set_status(self, run: _Run, status: str) -> None:
+        if status != "RUNNING":
+            self._client.set_terminated(run.id, status)
+        elif run.status != status:
+            self._client.update_run(run.id, status)
+        run.status = status
+
+    def _set_digest(self, run: _Run, digest: str) -> None:
+        self._client.set_tag(run.id, _DIGEST_TAG, digest)
+        run.digest = digest
+
+    def _parent_id(self, view: RunView) -> str | None:
+        """A trial whose point has no run hangs from the sweep's until it has."""
+        parent = view.parent and (self._runs.get(view.parent) or self._runs.get(SWEEP_KEY))
+        return parent.id if parent else None
+
+    def _find_runs(self, condition: str, pause: Callable[[], None] = lambda: None) -> None:
         search, token = f"tags.`{STORE_TAG}` = '{self._store_id}'{condition}", None
-        everything = self._mlflow.entities.ViewType.ALL
+        everything = self._entities.ViewType.ALL
         while True:
             page = self._client.search_runs(
-                [self.experiment_id], search, everything, page_token=token
+                [self._experiment_id], search, everything, _RUNS_PER_PAGE, page_token=token
             )
-            for run in page:
-                key = run.data.tags[_KEY_TAG]
-                self._runs[key] = run.info.run_id, dict(run.data.tags)
-                if run.info.lifecycle_stage == "deleted":
-                    self._deleted.add(key)
+            self._runs |= {run.data.tags.get(KEY_TAG, ""): _Run.of(run) for run in page}
             if not (token := page.token):
                 return
+            pause()
 
 
-def _texts(values: dict[str, Any]) -> dict[str, str]:
-    texts = {
-        k: v if isinstance(v, str) else json.dumps(v, ensure_ascii=False) for k, v in values.items()
-    }
-    return {safe_key(key): text[:_LONGEST_VALUE] for key, text in texts.items()}
+def _tags(view: RunView) -> dict[str, str]:
+    name = {_NAME_TAG: safe_text(view.name, LONGEST_RUN_NAME)}
+    return safe_values(view.tags) | name | whole_name(view.name, LONGEST_RUN_NAME)

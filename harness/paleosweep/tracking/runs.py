@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -33,11 +32,6 @@ class RunView:
     def digest(self) -> str:
         content = json.dumps([self.name, self.status, self.tags, self.metrics], sort_keys=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
-
-
-def safe_key(name: str) -> str:
-    """MLflow refuses most punctuation, and anything that looks like a path."""
-    return re.sub(r"[^\w\-. ]|^\.", "_", name)[:250]
 
 
 def sweep_view(plan: StoredPlan, ledger: Ledger, is_running: bool) -> RunView:

@@ -1,136 +1,103 @@
 """Feeds MLflow from a thread, so that a slow or dead server never holds up the work."""
 
 import logging
-import threading
 import time
-from collections import OrderedDict
-from collections.abc import Callable
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 from paleosweep.errors import redact
 from paleosweep.settings.sections import Tracking
 from paleosweep.store.ledger import Ledger, Record
 from paleosweep.store.plans import StoredPlan, StoredPoint
 from paleosweep.store.store import Store
-from paleosweep.tracking.location import SQLITE, cache_folder, tracking_uri
-from paleosweep.tracking.mirror import Mirror, load_mlflow
-from paleosweep.tracking.runs import SWEEP_KEY, RunView, point_view, sweep_view, trial_view
+from paleosweep.tracking.courier import Courier, Refusal
+from paleosweep.tracking.faults import Fault
+from paleosweep.tracking.location import Destination, destination_of
+from paleosweep.tracking.pace import Pace
+from paleosweep.tracking.wanted import WantedRuns
 
 logger = logging.getLogger(__name__)
 
-_MANY_TINY_TRIALS = 1000
-_MOST_FAILED_RUNS = 100
-_RETRY_SECONDS = 3.0
 _SERVER_SILENCE_SECONDS = 5.0
 _DATABASE_SILENCE_SECONDS = 120.0
 _HURRIED_SECONDS = 2.0
+_NOTICE_SECONDS = 10.0
+_MOST_NAMED = 3
 
 
 class Tracker:
     """It starts by replaying the whole store, which fills in whatever MLflow lacks."""
 
     def __init__(self, store: Store, plan: StoredPlan, ledger: Ledger, settings: Tracking) -> None:
-        self.uri, self.experiment_id = tracking_uri(store, settings), ""
-        self._plan, self._ledger = plan, ledger
-        # The cache is found now, since HOME is another folder while an embedded Ray starts.
-        experiment = settings.experiment or plan.name
-        self._connect = partial(Mirror, self.uri, experiment, store.id, cache_folder())
-        self._points = plan.distinct_points()
-        tiny = sum(len(point.trial_ids) for point in self._points if not point.has_chains)
-        self._logs_every_trial, self._has_few_tiny = settings.trial_runs, tiny < _MANY_TINY_TRIALS
-        self._failed_runs = 0
-        self._queue: OrderedDict[str, Callable[[], RunView]] = OrderedDict()
-        self._changed = threading.Condition()
-        self._is_running, self._is_closed = True, False
-        self._mirror: Mirror | None = None
-        self._error: str | None = None
-        self._attempts = 0
-        self._last_sign_of_life = float("inf")  # until MLflow is imported
-        self._refresh_parents()
-        for point in self._points:
-            for index, record in enumerate(map(ledger.trials.get, point.trial_ids)):
-                if record and record["state"] != "pending":
-                    self.trial_changed(point, index, record)
-        self._thread = threading.Thread(target=self._work, name="mlflow", daemon=True)
-        self._thread.start()
+        # It is found now, since HOME is another folder while an embedded Ray starts.
+        self._destination = destination_of(store, plan, settings)
+        self._wanted, self._pace = WantedRuns(plan, ledger, settings, is_running=True), Pace()
+        self._courier = Courier(self._destination, self._wanted, self._pace, is_sole_writer=False)
 
     def point_changed(self, point: StoredPoint) -> None:
-        self._put(point.id, lambda: point_view(point, self._plan, self._ledger, self._is_running))
+        self._wanted.put_point(point)
 
     def trial_changed(self, point: StoredPoint, index: int, record: Record) -> None:
-        """Where trials are aggregated, only the first ones to have failed get runs."""
-        is_logged = self._logs_every_trial
-        if is_logged is None:
-            is_logged = point.has_chains or self._has_few_tiny
-        if not is_logged and (record["state"] == "failed" or record.get("retried")):
-            self._failed_runs += 1
-            is_logged = self._failed_runs <= _MOST_FAILED_RUNS
-        if is_logged:
-            self._put(record["id"], partial(trial_view, point, index, record))
+        self._pace.count_trial()
+        self._wanted.put_trial(point, index, record)
 
     def close(self, is_hurried: Callable[[], bool] = lambda: False) -> bool:
-        """Wait while MLflow makes progress, and say whether it has everything."""
-        self._is_running = False
-        self._refresh_parents()
-        start, attempts = time.monotonic(), self._attempts
-        is_local = self.uri.startswith(SQLITE)
-        patience = _DATABASE_SILENCE_SECONDS if is_local else _SERVER_SILENCE_SECONDS
-        with self._changed:
-            while self._queue and not (self._error and self._attempts > attempts):
-                now = time.monotonic()
-                if now > max(start, self._last_sign_of_life) + patience:
-                    break
-                if is_hurried() and now > start + _HURRIED_SECONDS:
-                    break
-                self._changed.wait(0.1)
-            self._is_closed, is_complete = True, not self._queue
-            self._changed.notify_all()
-        self._thread.join(0.5)
-        if not is_complete and not is_hurried():
-            cause = self._error or "it does not answer"
-            logger.warning("MLflow lacks some runs, which `paleosweep resume` fills in: %s", cause)
-        return is_complete
+        """Wait while MLflow makes progress, and say whether it has all that it will take."""
+        self._wanted.end()
+        return _see_through(self._courier, self._wanted, self._destination, is_hurried)
 
-    def _refresh_parents(self) -> None:
-        self._put(SWEEP_KEY, lambda: sweep_view(self._plan, self._ledger, self._is_running))
-        for point in self._points:
-            self.point_changed(point)
 
-    def _put(self, key: str, view: Callable[[], RunView]) -> None:
-        # A key that is still waiting keeps its place, so parents stay ahead of their children.
-        with self._changed:
-            self._queue[key] = view
-            if self._error is None or not self._is_running:
-                self._changed.notify_all()
+def fill_in(destination: Destination, wanted: WantedRuns) -> bool:
+    """Write what MLflow lacks of a sweep at rest. The caller keeps other writers out."""
+    courier = Courier(destination, wanted, Pace(), is_sole_writer=True)
+    return _see_through(courier, wanted, destination, lambda: False)
 
-    def _work(self) -> None:
-        load_mlflow()
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self._queue or self._is_closed)
-                if self._is_closed:
-                    return
-                key, view = next(iter(self._queue.items()))
-            self._last_sign_of_life = time.monotonic()
-            error = self._show(view)
-            with self._changed:
-                if error and not self._error and self._is_running:
-                    logger.warning("MLflow cannot be written, and the sweep goes on: %s", error)
-                self._error, self._attempts = error, self._attempts + 1
-                if not error and self._queue[key] is view:
-                    del self._queue[key]
-                self._changed.notify_all()
-                if error:
-                    self._changed.wait(_RETRY_SECONDS)
 
-    def _show(self, view: Callable[[], RunView]) -> str | None:
-        try:
-            if self._mirror is None:
-                self._mirror = self._connect()
-                self._mirror.mark_superseded({point.id for point in self._points})
-                self.experiment_id = self._mirror.experiment_id
-            self._mirror.show(view())
-        except Exception as error:  # whatever MLflow raises, the sweep goes on
-            self._mirror = None
-            return redact(f"{self.uri}: {error}").splitlines()[0][:200]
-        return None
+def _see_through(
+    courier: Courier, wanted: WantedRuns, destination: Destination, is_hurried: Callable[[], bool]
+) -> bool:
+    patience = _SERVER_SILENCE_SECONDS if destination.is_server else _DATABASE_SILENCE_SECONDS
+    start, has_told = time.monotonic(), False
+    courier.finish()
+    try:
+        while courier.thread.is_alive():
+            now = time.monotonic()
+            if now > max(start, courier.last_sign_of_life) + patience:
+                break
+            if is_hurried() and now > start + _HURRIED_SECONDS:
+                break
+            if not has_told and now > start + _NOTICE_SECONDS:
+                has_told = True
+                logger.info(
+                    "MLflow has up to %d runs to catch up on. The results are stored; after "
+                    "Ctrl-C, `paleosweep ui` or `resume` goes on with them",
+                    len(wanted.backlog),
+                )
+            courier.thread.join(0.1)
+    finally:
+        courier.stop()
+        courier.thread.join(0.5)
+    _warn_of_refusals(list(courier.refusals.values()))
+    if wanted.backlog and not is_hurried():
+        fault = courier.outage or Fault("it does not answer", is_passing=True)
+        outlook = "which `paleosweep resume` fills in"
+        if not fault.is_passing:
+            outlook = "and will until this is put right"
+        place = redact(str(destination))
+        logger.warning("MLflow lacks some runs, %s: %s: %s", outlook, place, fault.reason)
+    return not wanted.backlog
+
+
+def _warn_of_refusals(refusals: Iterable[Refusal]) -> None:
+    by_fault: dict[Fault, list[str]] = defaultdict(list)
+    for refusal in refusals:
+        by_fault[refusal.fault].append(refusal.what)
+    for fault, names in list(by_fault.items())[:_MOST_NAMED]:
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        outlook = "`paleosweep resume` tries again" if fault.is_passing else "the store has it all"
+        logger.warning(
+            "MLflow refused all or part of %s%s; %s: %s",
+            *(", ".join(names[:_MOST_NAMED]), more, outlook, fault.reason),
+        )
+    if others := sum(map(len, list(by_fault.values())[_MOST_NAMED:])):
+        logger.warning("MLflow refused %d more runs, for other reasons", others)
