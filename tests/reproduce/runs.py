@@ -14,6 +14,7 @@ from paleosweep.api.running import plan_sweep
 from paleosweep.engine.planning.forecast import forecast
 from paleosweep.settings.sweep import load_sweep
 from paleosweep.store.ledger import Ledger
+from paleosweep.store.soundness import Soundness
 from paleosweep.store.store import Store
 from reproduce import manual
 from reproduce.sections import section_of
@@ -29,7 +30,9 @@ def store_folder():
 
 def cost(name, out):
     store = Store.look(out)
-    left = forecast(plan_sweep(load_sweep(name)), Ledger(store.files) if store else None)
+    plan = plan_sweep(load_sweep(name))
+    soundness = store and Soundness(store.files, Ledger(store.files), plan.stored)
+    left = forecast(plan, soundness.is_finished if store else lambda _: False)
     disk = ByteSize(left.least_bytes).human_readable(True, " ")
     return (
         f"{name}: {left.trials - left.already_done:,} of {left.trials:,} trials to run, {disk}\n"

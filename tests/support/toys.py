@@ -121,6 +121,37 @@ class Walk(Toy):
         return Result({"height": posterior["height"].mean()}, means)
 
 
+class Mapping(Autoregression):
+    def record(self, states, rng):
+        drawn = super().record(states, rng)
+        return drawn | {"field": drawn["height"][:, :, None] * np.arange(1, 21)}
+
+
+class Mapped(Walk):
+    """A walk with a field, pooled maps, and a key that changes only its score."""
+
+    offset: float = 0.0
+
+    def chain_settings(self):
+        return self.model_copy(update={"offset": 0.0})
+
+    def layout(self, inputs, case):
+        walk = super().layout(inputs, case)
+        coords = walk.coords | {"lat": np.arange(3), "lon": np.arange(20)}
+        return Layout(walk.variables | {"field": Variable(("lat", "lon"))}, coords, walk.block)
+
+    def kernel(self, trial):
+        return Mapping(self, trial)
+
+    def score(self, trial, posterior):
+        walk = super().score(trial, posterior)
+        return Result({"height": walk.scores["height"] + self.offset}, walk.outputs)
+
+    def pool(self, inputs, trials):
+        means = xr.concat([trial.load_outputs() for trial in trials], "trial").mean("trial")
+        return Result(super().pool(inputs, trials).scores, means)
+
+
 class Threads(Experiment):
     """Says what it finds in its process, and scribbles on its inputs in the second replicate."""
 

@@ -1,5 +1,6 @@
 """Reading a store, also while its sweep runs."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,11 +10,16 @@ from paleosweep.store.columns import key_columns
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.rows import as_table, point_rows, trial_rows
 from paleosweep.store.status import Status, read_status
-from paleosweep.store.store import Store, trial_key
+from paleosweep.store.store import FORMS, Store, trial_key
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+_DROPPED = (
+    "this trial has kept only its {kept} and its outputs; for all its draws, delete its zip file "
+    "in trials/ and run the sweep with sampler.keep: all"
+)
 
 
 class Results:
@@ -66,16 +72,27 @@ class Results:
 
         The first two follow ArviZ: their variables are (chain, draw, ...). `trial_id` is from
         `trials`, or from `status` for a trial that is running. That gives the finished blocks of
-        the chains that have any, as far as the shortest of them.
+        the chains that have any, as far as the shortest of them. Draws that `sampler.keep` or
+        `prune` has dropped are absent, with a warning.
         """
+        from paleosweep.store.archives import Archive
         from paleosweep.store.trees import Tree
         from paleosweep.store.unfinished import open_unfinished
 
         files = self._store.files
         if files.read(f"{trial_key(trial_id)}/zarr.json") is not None:
             return Tree(files, trial_key(trial_id)).open()
+        for kept in FORMS[1:]:
+            if files.read(key := trial_key(trial_id, kept)) is not None:
+                tree = Archive(files, key).open()
+                if "converged" in tree.attrs:  # it had chains
+                    warnings.warn(_DROPPED.format(kept=kept), stacklevel=2)
+                return tree
         if (unfinished := open_unfinished(files, trial_id)) is None:
-            raise InputError(f"no draws or outputs are stored for the trial '{trial_id}'")
+            raise InputError(
+                f"no draws or outputs are stored for the trial '{trial_id}'; "
+                "if its files were deleted, `paleosweep resume` makes them again"
+            )
         return unfinished
 
     def outputs(self, point_id: str) -> "xr.Dataset":

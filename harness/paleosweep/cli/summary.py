@@ -9,7 +9,7 @@ from paleosweep.api.results import Results
 from paleosweep.cli.exits import SOME_FAILED
 from paleosweep.cli.hints import command, shortest
 from paleosweep.cli.tables import as_text, describe_status, warn_of_kept_code
-from paleosweep.engine.planning.forecast import forecast
+from paleosweep.engine.planning.forecast import forecast, say_what_runs_again
 from paleosweep.engine.planning.plan import Plan
 from paleosweep.engine.planning.versions import in_store
 from paleosweep.store.exports import NETCDF_FOLDER, TABLES_FOLDER
@@ -20,11 +20,12 @@ from paleosweep.store.store import Store
 
 def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> None:
     store = Store.look(location)
-    ledger = Ledger(store.files) if store else None
-    if store and ledger:
-        is_finished = Soundness(store.files, ledger, plan.stored).is_finished
-        plan = in_store(plan, store, is_finished, keeps_results)
-    found = forecast(plan, ledger)
+    if store:
+        ledger = Ledger(store.files)
+        soundness = Soundness(store.files, ledger, plan.stored)
+        plan = in_store(plan, store, soundness.is_finished, keeps_results)
+        say_what_runs_again(plan, ledger, soundness)
+    found = forecast(plan, soundness.is_finished if store else lambda _: False)
     least, most = (
         ByteSize(size).human_readable(True, " ") for size in (found.least_bytes, found.most_bytes)
     )
@@ -32,6 +33,7 @@ def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> Non
     print(f"trials  {found.trials}" + (f" ({found.already_done} done already)" if store else ""))
     print(f"chains  {found.chains}")
     print(f"disk    about {least}" + (f", or {most} if none converges" if most != least else ""))
+    print("        besides the trials' outputs and the shared steps")
 
 
 def conclude(results: Results) -> int:

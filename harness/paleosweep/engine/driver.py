@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
+from paleosweep.engine.planning.forecast import say_what_runs_again
 from paleosweep.engine.planning.moving import way_to_folder
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.planning.versions import in_store
@@ -75,9 +76,13 @@ def drive(
         _warn_of_changes(store.latest_plan(), plan.stored)
         store.save_plan(replace(plan.stored, folder_from_store=way_to_folder(store, plan.stored)))
         store.files.write(HEADLINE_FILE, plan.headline.to_json())
-        _reopen_damaged_trials(plan.stored, soundness, ledger)
+        say_what_runs_again(plan, ledger, soundness)
+        for record in soundness.damaged(plan.stored):  # they are then checked and mended
+            ledger.add("trial", record | {"state": "pending"})
         plan.project.seal()
-        is_tracked = _Driver(plan, store, ledger, launch, interrupts, check_claim).run()
+        driver = _Driver(plan, store, ledger, launch, interrupts, check_claim)
+        driver.take_up_deletions(soundness)
+        is_tracked = driver.run()
     if edited := plan.project.folder.edited():
         logger.warning(
             "%s changed during the run, whose trials used the earlier text. Processes that trials "
@@ -113,16 +118,23 @@ class _Driver:
         self._display = ProgressDisplay(plan.stored.name, planned, done, launch.shows_progress)
         self._tracker = Tracker(store, plan.stored, self._ledger, plan.header.tracking)
 
+    def take_up_deletions(self, soundness: Soundness) -> None:
+        """Those that an earlier driver did not live to make."""
+        for point in self._plan.points:
+            for index, name in enumerate(point.stored.trial_ids):
+                if soundness.is_finished(name) and soundness.has_leftovers(name):
+                    self._agenda.tidy(point, index)
+
     def run(self) -> bool:
         forget_running(self._store.files)
         try:
             with self._display:
                 if not self._agenda.is_finished:
                     self._work()
-            self._tick()
+            self._store_records()
         finally:
             with suppress(StoreError):  # the error that ended the run says more
-                self._tick()
+                self._store_records()
             forget_running(self._store.files)
             is_tracked = self._tracker.close(lambda: self._interrupts.count > 0)
         return is_tracked
@@ -136,7 +148,7 @@ class _Driver:
             usage = runner.run(self._interrupts)
             times = {"start_time": self._started, "end_time": time.time()}
             self._ledger.add("run", {"id": uuid.uuid4().hex} | times | vars(usage))
-            self._tick()
+            self._store_records()
 
     @contextmanager
     def _runner(self) -> Iterator[Runner]:
@@ -158,9 +170,13 @@ class _Driver:
             ) as pool:
                 yield Scheduler(self._agenda, pool, chains, self._tick)
 
-    def _tick(self) -> None:
+    def _store_records(self) -> None:
         self._check_claim()
         self._ledger.flush()
+
+    def _tick(self) -> None:
+        self._check_claim()
+        self._ledger.flush_soon()
         self._display.refresh(self._agenda.open_iterations)
 
     def _announce(self, point: Point, index: int | None, record: Record) -> None:
@@ -169,15 +185,6 @@ class _Driver:
         else:
             self._display.count(record.get("error"))
             self._tracker.trial_changed(point.stored, index, record)
-
-
-def _reopen_damaged_trials(plan: StoredPlan, soundness: Soundness, ledger: Ledger) -> None:
-    """They are then checked and mended."""
-    damaged = [ledger.trials[name] for name in plan.trial_ids() if soundness.is_damaged(name)]
-    for record in damaged:
-        ledger.add("trial", record | {"state": "pending"})
-    if damaged:
-        logger.warning("the files of %d finished trials have changed; mending them", len(damaged))
 
 
 def _warn_of_changes(before: StoredPlan | None, now: StoredPlan) -> None:

@@ -9,11 +9,14 @@ import xarray as xr
 
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.protocol.presentation import Headline, PointResults
+from paleosweep.engine.work.packing import Ranks, ranks_by_chain
+from paleosweep.store.archives import trial_tree
 from paleosweep.store.columns import key_columns
-from paleosweep.store.ledger import Ledger
-from paleosweep.store.plans import StoredPlan, StoredPoint
+from paleosweep.store.ledger import Ledger, Record
+from paleosweep.store.plans import StoredPlan
 from paleosweep.store.rows import as_table, point_rows, trial_rows
-from paleosweep.store.store import Store, trial_key
+from paleosweep.store.soundness import has_its_files
+from paleosweep.store.store import Store
 from paleosweep.store.trees import Tree
 
 
@@ -42,7 +45,7 @@ class Findings:
         return self.points[point_id].settings
 
     def point(self, point_id: str, with_posterior: bool = True) -> PointResults:
-        posterior = self._worst_posterior(self.points[point_id]) if with_posterior else None
+        posterior = self._worst_posterior(point_id) if with_posterior else None
         return PointResults(point_id, self.settings(point_id), self.outputs(point_id), posterior)
 
     @cached_property
@@ -57,15 +60,25 @@ class Findings:
             self._outputs[point_id] = found
         return self._outputs[point_id]
 
-    def _worst_posterior(self, point: StoredPoint) -> xr.Dataset | None:
-        """Lazily, that of the trial with the highest R-hat."""
-        records = [self.ledger.trials.get(trial_id, {}) for trial_id in point.trial_ids]
-        done = [r for r in records if r.get("state") == "done" and r.get("rhat_max")]
-        if not done:
+    def ranks(self, point_id: str) -> Ranks | None:
+        """Those of the trial with the highest R-hat."""
+        worst = self._worst_trial(point_id)
+        return ranks_by_chain(*worst) if worst else None
+
+    def _worst_posterior(self, point_id: str) -> xr.Dataset | None:
+        if not (worst := self._worst_trial(point_id)) or worst[1].get("kept") == "scores":
             return None
-        worst = max(done, key=lambda record: record["rhat_max"])
-        posterior = Tree(self.store.files, trial_key(worst["id"])).open()["posterior"].to_dataset()
-        return posterior.assign_attrs(limiting=worst.get("limiting", ""))
+        tree, record = worst
+        return tree.open()["posterior"].to_dataset().assign_attrs(limiting=record["limiting"])
+
+    def _worst_trial(self, point_id: str) -> tuple[Tree, Record] | None:
+        """That with the highest R-hat, unless its files have gone."""
+        records = [self.ledger.trials.get(name, {}) for name in self.points[point_id].trial_ids]
+        done = [r for r in records if r.get("state") == "done" and r.get("rhat_max")]
+        worst = max(done, key=lambda record: record["rhat_max"], default=None)
+        if not (worst and has_its_files(self.store.files, worst)):
+            return None
+        return trial_tree(self.store.files, worst["id"], worst.get("kept", "all")), worst
 
     def units(self, score: str) -> str:
         for point_id in self.rows.point_id[:3]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from paleosweep.engine.protocol.presentation import Picture, PointResults, SweepResults
-from paleosweep.report.chains import chain_ranks
+from paleosweep.report.chains import rank_plots
 from paleosweep.report.drawing import report_style
 from paleosweep.report.findings import Findings
 from paleosweep.report.overview import calibration, paired_differences
@@ -32,11 +32,14 @@ def sweep_figures(
         return [*(own or paired_differences(ranked)), *calibration(findings)]
 
 
-def point_figures(illustrator: Illustrator, point: PointResults) -> list[Picture]:
+def point_figures(
+    illustrator: Illustrator, findings: Findings, point_id: str, with_draws: bool = True
+) -> list[Picture]:
     """The experiment's own, and then the ranks by chain."""
+    ranks = findings.ranks(point_id) if with_draws else None
     with report_style():
-        own = list(illustrator.report_point(point))
-        return own if point.posterior is None else [*own, *chain_ranks(point.posterior)]
+        own = list(illustrator.report_point(findings.point(point_id, with_draws)))
+        return [*own, rank_plots(ranks)] if ranks else own
 
 
 def key_figures(illustrator: Illustrator, findings: Findings) -> list[Picture]:
@@ -44,7 +47,7 @@ def key_figures(illustrator: Illustrator, findings: Findings) -> list[Picture]:
     ranked = rankings(findings)
     pictures = sweep_figures(illustrator, findings, ranked)
     for point_id in leading_points(findings, ranked)[:1]:
-        pictures += point_figures(illustrator, findings.point(point_id, with_posterior=False))
+        pictures += point_figures(illustrator, findings, point_id, with_draws=False)
     return pictures
 
 

@@ -12,6 +12,7 @@ from paleosweep.report.findings import Findings
 from paleosweep.report.gallery import Illustrator, leading_points, point_figures, sweep_figures
 from paleosweep.report.headline import estimate, headline_rows
 from paleosweep.report.ranking import rankings
+from paleosweep.store.soundness import Soundness
 from paleosweep.store.status import kept_code, read_status
 from paleosweep.store.store import Store
 
@@ -27,10 +28,11 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
     ranked = rankings(findings)
     trials = findings.trials
     sections = [
-        (findings.points[p].name or plan.name, point_figures(illustrator, findings.point(p)))
+        (findings.points[p].name or plan.name, point_figures(illustrator, findings, p))
         for p in leading_points(findings, ranked)
     ]
     stuck = trials[trials.converged == False] if "converged" in trials else trials[:0]  # noqa: E712
+    records = [findings.ledger.trials.get(name, {}) for name in plan.trial_ids()]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
@@ -38,6 +40,8 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
         plan=plan,
         status=read_status(plan, findings.ledger),
         kept_code=kept_code(plan),
+        damaged=len(Soundness(store.files, findings.ledger, plan).damaged(plan)),
+        pruned=sum("kept" in record and "draws" in record for record in records),
         rankings=ranked,
         table=headline_rows(findings.table[:_MOST_ROWS], findings.varied, headline),
         hidden_rows=max(0, len(findings.table) - _MOST_ROWS),

@@ -1,7 +1,7 @@
 """The keys of a sweep file that belong to the harness, whatever the experiment."""
 
 import math
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import ByteSize, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
@@ -20,13 +20,16 @@ class Sampler(Settings):
     """Where an unconverged trial gives up; ten times `draws` by default."""
     thin: PositiveInt = 1
     """Keep one draw in so many."""
+    keep: Literal["all", "parameters", "scores"] = "all"
+    """The draws that a finished trial keeps: all, those that are not fields, or none."""
 
     @property
     def most_draws(self) -> int:
         return self.max_draws or _DEFAULT_EXTENSION * self.draws
 
     def identity(self) -> dict[str, Any]:
-        return {k: v for k, v in super().identity().items() if k not in ("draws", "max_draws")}
+        left_out = ("draws", "max_draws", "keep")
+        return {key: value for key, value in super().identity().items() if key not in left_out}
 
     def draws_after(self, draws: int, block: int) -> int:
         """How far to run chains that have not converged at `draws`."""
@@ -45,7 +48,7 @@ class Resources(Settings):
     cpus: PositiveInt = 1
     """For each chain, or each trial that has no chains."""
     memory: ByteSize | None = None
-    """Reserved for each chain, such as `2GB`."""
+    """Booked for each chain, such as `2GB`, so that fewer run at once. It caps nothing."""
     time_limit_seconds: PositiveFloat | None = None
     """For the work of one trial, summed over its chains, and for each shared step."""
 

@@ -14,7 +14,7 @@ from paleosweep.settings.yaml_text import MOST_BYTES, MOST_DEPTH, MOST_VALUES, p
 
 MOST_POINTS = 100_000
 _FIXED_SECTIONS = ("experiment", "description", "replicates", "resources", "tracking", "grid")
-_FIXED_KEYS = ("sampler", "sampler.draws", "sampler.max_draws")
+_FIXED_KEYS = ("sampler", "sampler.draws", "sampler.max_draws", "sampler.keep")
 
 
 @dataclass(frozen=True)

@@ -4,15 +4,19 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Protocol
 
 from paleosweep.errors import InputError, StoreError, holds_credentials, redact
+from paleosweep.store.pacing import paced
 
 PARTIAL = ".partial"  # Zarr's suffix, too, for a file that is being written
+_REMOVALS_AT_ONCE = 8
+_FILE_SUFFIXES = (".json", ".npz", ".zip", "/outline")
 
 
 class Files(Protocol):
@@ -27,7 +31,7 @@ class Files(Protocol):
         """Readers see the old content or the new. `durable` also outlasts a power cut."""
 
     def create(self, key: str, content: bytes) -> bool:
-        """Write unless the file exists, and say whether it was written."""
+        """Write unless the file exists, and say whether it was written. It may start empty."""
 
     def names(self, folder: str) -> list[str]:
         """The sorted entries of a folder."""
@@ -37,6 +41,9 @@ class Files(Protocol):
 
     def remove(self, key: str) -> None:
         """Remove a file or a folder, if it is there."""
+
+    def unlink(self, key: str) -> None:
+        """As `remove`, for what is known to be no folder, so that nothing has to be listed."""
 
 
 def open_files(location: str | Path) -> Files:
@@ -52,6 +59,12 @@ def open_files(location: str | Path) -> Files:
         cure = "install paleosweep[s3]" if location.startswith("s3") else str(error)
         raise InputError(f"{location} cannot be opened: {cure}") from None
     return files
+
+
+def remove_keys(files: Files, keys: Iterable[str]) -> None:
+    """In their order. Only what may be a folder is listed."""
+    for key in keys:
+        (files.unlink if key.endswith(_FILE_SUFFIXES) else files.remove)(key)
 
 
 @contextmanager
@@ -84,7 +97,8 @@ class LocalFiles:
 
     def create(self, key: str, content: bytes) -> bool:
         with self._draft(key, content, durable=True) as draft, suppress(FileExistsError):
-            (self.root / key).hardlink_to(draft)
+            (self.root / key).touch(exist_ok=False)  # not every file system has hard links
+            draft.replace(self.root / key)
             return True
         return False
 
@@ -109,6 +123,10 @@ class LocalFiles:
         path = self.root / key
         with store_errors(self.location), suppress(FileNotFoundError):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def unlink(self, key: str) -> None:
+        with store_errors(self.location):
+            (self.root / key).unlink(missing_ok=True)
 
     @contextmanager
     def _draft(self, key: str, content: bytes, durable: bool) -> Iterator[Path]:
@@ -142,31 +160,48 @@ class RemoteFiles:
         return None
 
     def write(self, key: str, content: bytes, *, durable: bool = False) -> None:
-        with store_errors(self.location):
+        with store_errors(self.location), paced(f"{self.location}/{key}"):
             self.filesystem.pipe_file(self._path(key), content)
 
     def create(self, key: str, content: bytes) -> bool:
-        with store_errors(self.location), suppress(FileExistsError):
-            self.filesystem.pipe_file(self._path(key), content, mode="create")
-            return True
-        return False
+        with store_errors(self.location), paced(f"{self.location}/{key}"):
+            try:
+                self.filesystem.pipe_file(self._path(key), content, mode="create")
+            except OSError:
+                # Each server has its own error for a lost race, and a retry can lose to itself.
+                if (found := self.read(key)) is None:
+                    raise
+                return found == content
+        return True
 
     def names(self, folder: str) -> list[str]:
+        root = self._path(folder)
         with store_errors(self.location), suppress(FileNotFoundError):
-            paths = self.filesystem.ls(self._path(folder), detail=False)
-            return sorted(path.rstrip("/").rpartition("/")[2] for path in paths)
+            # Asked to list a folder that is not there, s3fs lists all of its parent.
+            if self.filesystem.exists(root):
+                inner = (path[len(root) + 1 :] for path in self.filesystem.ls(root, detail=False))
+                # The marker by which a console makes an empty folder has no name within it.
+                return sorted({name.rstrip("/") for name in inner} - {""})
         return []
 
     def sizes(self, folder: str) -> dict[str, int]:
         with store_errors(self.location):
             root = self._path(folder)
             found = self.filesystem.find(root, detail=True)
-        return {path[len(root) + 1 :]: details["size"] for path, details in found.items()}
+        files = {path: entry for path, entry in found.items() if entry["type"] == "file"}
+        inner = {path[len(root) + 1 :]: entry["size"] for path, entry in files.items()}
+        return {key: size for key, size in inner.items() if key and not key.endswith("/")}
 
     def remove(self, key: str) -> None:
         with store_errors(self.location):
-            for path in self.filesystem.find(self._path(key)):
-                self.filesystem.rm_file(path)
+            # One by one, since fsspec's own bulk removal reads a path as a pattern.
+            paths = self.filesystem.find(self._path(key))
+            with ThreadPoolExecutor(_REMOVALS_AT_ONCE) as threads:
+                list(threads.map(self.filesystem.rm_file, paths))
+
+    def unlink(self, key: str) -> None:
+        with store_errors(self.location), suppress(FileNotFoundError):
+            self.filesystem.rm_file(self._path(key))
 
     def _path(self, key: str) -> str:
         return self.filesystem._strip_protocol(f"{self.location}/{key}").rstrip("/")

@@ -13,6 +13,8 @@ from paleosweep.store.lock import LEASE_FOLDER, LOCK_FILE, exclusive
 from paleosweep.store.plans import StoredPlan
 
 FORMAT = 1
+FORMS = ("all", "parameters", "scores")
+"""What a finished trial can keep, from the most to the least."""
 _MARKER = "paleosweep.json"
 
 
@@ -115,8 +117,9 @@ class Store:
         return max((int(number) for number in numbers if number.isdigit()), default=0)
 
 
-def trial_key(trial_id: str) -> str:
-    return f"trials/{trial_id}.zarr"
+def trial_key(trial_id: str, kept: str = "all") -> str:
+    """That of a trial's tree, or of the archive that keeps a part of it."""
+    return f"trials/{trial_id}.zarr" if kept == "all" else f"trials/{trial_id}.{kept}.zip"
 
 
 def _plan_key(number: int) -> str:

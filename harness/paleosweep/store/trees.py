@@ -19,11 +19,18 @@ from paleocore.arrays import Array
 from paleosweep.store.files import Files, LocalFiles, store_errors
 from paleosweep.store.storable import TIME_DECODER, storable, storable_attrs
 
+ROOT_METADATA = "zarr.json"
 _NOT_A_TIME = np.iinfo(np.int64).min
 
 
 class DamagedChunk(Exception):
     """A chunk is missing, short, or fails its checksum."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} is missing or damaged. If it was pruned, open it again; "
+            "if not, `paleosweep resume` makes it anew"
+        )
 
 
 @dataclass(frozen=True)
@@ -85,6 +92,11 @@ class Tree:
     def chunk_sizes(self) -> dict[str, int]:
         return self._files.sizes(self._key)
 
+    def file(self, name: str) -> bytes:
+        if (content := self._files.read(f"{self._key}/{name}")) is None:
+            raise DamagedChunk(f"{self._key}/{name}")
+        return content
+
     def declare(self, path: str, spec: ArraySpec) -> None:
         """Name an array whose chunks are written, for `publish`."""
         self._documents[path] = spec.metadata()
@@ -114,17 +126,21 @@ class Tree:
 
     def open(self) -> xr.DataTree:
         """Lazily: values are read when they are used."""
-        return _open_lazily(self._store.with_read_only(True))
+        return _open_lazily(self._reader({}))
+
+    def group(self) -> Any:
+        """As Zarr opens it, which is quicker than xarray."""
+        return zarr.open_group(self._reader({}), mode="r", zarr_format=3)
 
     def preview(self) -> xr.DataTree:
         """As `open` would give the arrays that are declared, with nothing written."""
         groups = {path.rpartition("/")[0] for path in self._documents}
         self._documents |= {group: _group_metadata({}) for group in groups}
-        return _open_lazily(_WithMetadata(self._store.with_read_only(True), self._metadata({})))
+        return _open_lazily(self._reader(self._metadata({})))
 
     def load_group(self, group: str) -> xr.Dataset:
         with self._errors():
-            store = self._store.with_read_only(True)
+            store = self._reader({})
             return xr.open_zarr(
                 store, group=group or None, chunks=None, zarr_format=3, decode_times=TIME_DECODER
             ).load()
@@ -135,7 +151,7 @@ class Tree:
         ordered = dict(sorted(self._documents.items()))  # Zarr needs each group's keys together
         listing = {"kind": "inline", "must_understand": False, "metadata": ordered}
         documents = {f"{path}/zarr.json": document for path, document in self._documents.items()}
-        documents["zarr.json"] = root | {"consolidated_metadata": listing}
+        documents[ROOT_METADATA] = root | {"consolidated_metadata": listing}
         return {
             name: json.dumps(document, default=lambda value: value.tolist()).encode()
             for name, document in documents.items()
@@ -147,6 +163,9 @@ class Tree:
             return LocalStore(self._files.root / self._key)
         return FsspecStore.from_url(f"{self._files.location}/{self._key}")
 
+    def _reader(self, documents: Mapping[str, bytes]) -> Any:
+        return _Reader(self._store.with_read_only(True), self._key, documents)
+
     def _array(self, path: str, spec: ArraySpec) -> Any:
         return zarr.Array.from_dict(StorePath(self._store, path), spec.metadata())
 
@@ -154,17 +173,24 @@ class Tree:
         return store_errors(self._files.location)
 
 
-class _WithMetadata(WrapperStore[Any]):
-    """Chunks from a store, and the metadata from memory."""
+class _Reader(WrapperStore[Any]):
+    """A tree's store, with any metadata that are only in memory.
 
-    def __init__(self, store: Any, documents: Mapping[str, bytes]) -> None:
+    Every chunk is written, so one that is missing is an error, and not Zarr's fill value.
+    """
+
+    def __init__(self, store: Any, key: str, documents: Mapping[str, bytes]) -> None:
         super().__init__(store)
+        self._key = key
         self._documents = documents
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         if key in self._documents:
             return prototype.buffer.from_bytes(self._documents[key])
-        return await super().get(key, prototype, byte_range)
+        found = await super().get(key, prototype, byte_range)
+        if found is None and key.rpartition("/")[2].partition(".")[0] == "c":
+            raise DamagedChunk(f"{self._key}/{key}")
+        return found
 
 
 def _open_lazily(store: Any) -> xr.DataTree:

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from paleosweep import InputError
+from paleosweep.store.bundles import unpack
 from support.assemblages import TAXA, calibration, table, write_calibration
 from support.sweeps import first_trial
 
@@ -26,11 +27,9 @@ def test_variants_share_their_chains_and_equal_a_run_alone(run, run_on_ray, tmp_
     assert first.equals(last) and first.taxon.values.tolist() == TAXA
     assert first.log_alpha.dims == ("chain", "draw", "environment", "taxon")
     assert first.correlation.shape == (2, 125, 6, 6)
-    # A chain that was copied has no checkpoints but its last.
-    counts = [
-        len(list((tmp_path / "store/checkpoints" / t).glob("*.npz"))) for t in trials.trial_id
-    ]
-    assert sorted(counts) == [2, 2, 2, 2, 4, 4]
+    # A chain that was copied has the checkpoint of its donor, with the very CPU time in it.
+    checkpoints = [path.read_bytes() for path in tmp_path.glob("store/checkpoints/*/0.*.npz")]
+    assert (len(checkpoints), len({unpack(own)["__progress__"] for own in checkpoints})) == (6, 2)
 
 
 def test_a_core_from_a_stack_of_several_bayesian_models(run, tmp_path):

@@ -99,7 +99,9 @@ REDUCED = {
 @pytest.mark.parametrize("name", shipped_sweeps())
 def test_a_shipped_sweep_is_planned_run_and_reported(name, public_data, run):
     plan = plan_sweep(load_sweep(name))
-    assert plan.header.description and forecast(plan, None).trials >= len(plan.points) >= 1
+    assert (
+        plan.header.description and forecast(plan, lambda _: False).trials >= len(plan.points) >= 1
+    )
     ids = digest(list(plan.stored.trial_ids()))
     assert ids == RELEASED["trial_ids"].get(name, ids)  # only a raised revision may change them
     changes, figure = REDUCED[name]

@@ -48,6 +48,18 @@ def test_the_ledger_spans_segments_and_the_latest_record_counts(tmp_path):
     assert states == ["done"] * 2400 + ["failed"] * 100
 
 
+def test_a_lock_that_holds_on_one_node_only_admits_no_second_driver(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_HEARTBEAT_SECONDS", 0.1)
+    with Store.claim(tmp_path):
+        # Under `localflock` another node has a lock of its own, as a new file has.
+        (tmp_path / lock.LOCK_FILE).unlink()
+        monkeypatch.setattr(lock, "machine", lambda: "another node")
+        with pytest.raises(InputError, match="another driver"), Store.claim(tmp_path):
+            pass
+    with Store.claim(tmp_path) as (_, check_claim):
+        check_claim()
+
+
 def test_on_s3_a_live_driver_keeps_the_store_and_a_dead_one_does_not(bucket):
     location = f"{bucket}/leased"
     script = f"""

@@ -69,7 +69,8 @@ class PointResults:
     """Those of the experiment's `pool`; empty if it gave none."""
     posterior: "xr.Dataset | None" = None
     """The draws (chain, draw, ...) of the trial with the highest R-hat, read lazily. It is None
-    without chains, and where figures must be quick."""
+    without chains, where figures must be quick, and if the trial has kept only its scores. One that
+    has kept its parameters lacks the fields."""
 
 
 class SweepResults(Protocol):

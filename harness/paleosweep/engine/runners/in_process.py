@@ -76,6 +76,8 @@ class InProcessRunner:
             while not (self._agenda.is_finished or interrupts.count):
                 if job := self._agenda.next_job(actor=0, actors=1):
                     self._run_job(job, interrupts, usage)
+                else:  # the next job waits for the ledger to be stored
+                    time.sleep(0.01)
                 self._tick()
         usage.actor_seconds = time.monotonic() - start
         usage.driver_cpu_seconds += time.thread_time() - clock

@@ -14,12 +14,14 @@ from paleosweep.engine.scheduling.pooling import Pooling
 from paleosweep.engine.scheduling.sampling import Sampling
 from paleosweep.engine.scheduling.shared_chains import SharedChains
 from paleosweep.engine.scheduling.steps import Steps
+from paleosweep.engine.scheduling.tidying import Tidying
 from paleosweep.engine.work.failures import Failure, attempt
 from paleosweep.engine.work.tasks import BATCH_SECONDS, VECTORISED_TRIALS, BatchTask
 from paleosweep.engine.work.workspace import TrialTicket
 from paleosweep.errors import SweepStopped
 from paleosweep.store.files import Files
 from paleosweep.store.ledger import Ledger, Record
+from paleosweep.store.soundness import leftover_keys
 
 _EARLY_TRIALS = 10
 _LARGEST_BATCH = 2000
@@ -58,19 +60,25 @@ class Agenda:
         )
         self.trials_left = self._left.total()
         early, later = _early_and_later(undone)
+        self._shared_chains = SharedChains(plan, ledger, early + later)
+        if plan.header.sampler.keep != "all":
+            # Trials that share their draws follow one another, so that those are soon dropped.
+            places = {point.id: place for place, point in enumerate(plan.points)}
+            first = {p.id: places[self._shared_chains.first_alike(p).id] for p in plan.points}
+            later.sort(key=lambda entry: (first[entry[0].id], entry[1]))
         self._backlog = deque(early + later)
         is_fresh = self.trials_left == sum(len(point.stored.trial_ids) for point in plan.points)
         self._early = {point.stored.trial_ids[i] for point, i in early} if is_fresh else set()
         self._ready: deque[Job] = deque()
         self._steps = Steps(self._ready.append, self._time_limit)
-        self._pooling = Pooling(plan, ledger, files, self._record_point)
-        self._shared_chains = SharedChains(plan, ledger)
+        self._tidying = Tidying(ledger)
+        self._pooling = Pooling(plan, ledger, files, self._tidying, self._record_point)
         self._sampling: dict[str, Sampling] = {}
         self._batch_size = 1
 
     @property
     def is_finished(self) -> bool:
-        return not self.trials_left and self._pooling.is_finished
+        return not self.trials_left and self._pooling.is_finished and self._tidying.is_finished
 
     @property
     def open_iterations(self) -> int:
@@ -83,11 +91,12 @@ class Agenda:
 
     def most_parallel(self, chains: int) -> int:
         """An upper bound on the jobs that could start now."""
-        return len(self._ready) + chains * len(self._backlog) + (not self._pooling.is_finished)
+        chores = (not self._pooling.is_finished) + (not self._tidying.is_finished)
+        return len(self._ready) + chains * len(self._backlog) + chores
 
     def next_job(self, actor: int, actors: int) -> Job | None:
         """For the actor of that number among so many `actors`; None if none can start there."""
-        if job := self._pooling.next_job(lambda point: not self._left[point.id]):
+        if job := self._tidying.next_job() or self._pooling.next_job(self._is_complete):
             return job
         passed_over = 0
         while passed_over < len(self._ready) or self._backlog:
@@ -106,6 +115,14 @@ class Agenda:
 
     def retry(self, job: Job) -> None:
         self._ready.appendleft(job)
+
+    def tidy(self, point: Point, index: int) -> None:
+        """Delete what a finished trial does not keep, once no other trial could copy it."""
+        keys = leftover_keys(self._ledger.trials[point.stored.trial_ids[index]])
+        self._shared_chains.when_spare(point, index, partial(self._tidying.remove, point, keys))
+
+    def _is_complete(self, point: Point) -> bool:
+        return not self._left[point.id]
 
     def _open(self, actors: int) -> None:
         """Turn the next trial, or the next few tiny ones, into jobs."""
@@ -132,7 +149,13 @@ class Agenda:
             earlier = self._ledger.trials.get(ticket.id)
             conclude = partial(self._conclude, point, index)
             sampling = Sampling(
-                point, ticket, earlier, self._time_limit, self._ready.append, conclude
+                point,
+                ticket,
+                earlier,
+                self._time_limit,
+                self._ready.append,
+                conclude,
+                is_crowded=lambda: len(self._backlog) >= 2 * actors,
             )
             self._sampling[ticket.id] = sampling
             sampling.start()
@@ -180,17 +203,20 @@ class Agenda:
     def _conclude(self, point: Point, index: int, outcome: Record | Failure) -> None:
         trial_id = point.stored.trial_ids[index]
         record: Record = {"id": trial_id, "state": "done", "time": round(time.time(), 3)}
+        earlier = self._ledger.trials.get(trial_id, {})
         if isinstance(outcome, Failure):
             record |= {"state": "failed"} | outcome.as_record()
         else:
             record |= outcome
-            if self._ledger.trials.get(trial_id, record)["state"] == "failed":
+            if earlier.get("state") == "failed":
                 record["retried"] = True
             self._early.clear()
             self._pooling.touch(point)
         self._ledger.add("trial", record)
         self._sampling.pop(trial_id, None)
-        self._shared_chains.ended(trial_id)
+        if record["state"] == "done" and ("kept" in record or "kept" in earlier):
+            self.tidy(point, index)
+        self._shared_chains.ended(point, index)
         self._left[point.id] -= 1
         self.trials_left -= 1
         self._announce(point, index, record)

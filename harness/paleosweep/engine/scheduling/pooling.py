@@ -9,6 +9,7 @@ from typing import Any
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.scheduling.jobs import Job
+from paleosweep.engine.scheduling.tidying import Tidying
 from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import PoolTask
 from paleosweep.store.files import Files
@@ -26,11 +27,17 @@ class Pooling:
     """
 
     def __init__(
-        self, plan: Plan, ledger: Ledger, files: Files, record: Callable[[Point, Record], None]
+        self,
+        plan: Plan,
+        ledger: Ledger,
+        files: Files,
+        tidying: Tidying,
+        record: Callable[[Point, Record], None],
     ) -> None:
         self._plan = plan
         self._ledger = ledger
         self._files = files
+        self._tidying = tidying
         self._record = record
         self._stale = {point.id: point for point in plan.points if self._is_stale(point)}
         self._running: set[str] = set()
@@ -63,7 +70,6 @@ class Pooling:
         return Job(task, point, partial(self._finish, point, known, start))
 
     def _finish(self, point: Point, known: Record, start: float, outcome: Any, _: float) -> None:
-        self._running.remove(point.id)
         pause = max(_LEAST_PAUSE_SECONDS, _PAUSE_PER_SECOND_SPENT * (time.monotonic() - start))
         self._not_before[point.id] = time.monotonic() + pause
         if isinstance(outcome, Failure):
@@ -71,9 +77,10 @@ class Pooling:
             outcome = failure.as_record() | {"trials": 0}
         superseded = self._ledger.points.get(point.id, {}).get("outputs")
         self._record(point, known | outcome)
-        if superseded not in (None, outcome.get("outputs")):
-            self._ledger.flush()
-            self._files.remove(superseded)
+        if superseded in (None, outcome.get("outputs")):
+            self._running.remove(point.id)
+        else:  # the point waits, since its next pooling could have the key that is being deleted
+            self._tidying.remove(point, [superseded], partial(self._running.remove, point.id))
 
     def _done(self, point: Point) -> dict[int, Record]:
         return finished_records(point.stored, self._plan.stored, self._ledger)
@@ -97,7 +104,10 @@ def finished_records(point: StoredPoint, plan: StoredPlan, ledger: Ledger) -> di
 
 def pool_task(point: StoredPoint, done: dict[int, Record], key: str) -> PoolTask:
     """For the `done` trials, by their place in the point. Its outputs go to `key` in the store."""
-    trials = [(r["id"], *point.locate(index), r["scores"]) for index, r in done.items()]
+    trials = [
+        (record["id"], record.get("kept", "all"), *point.locate(index), record["scores"])
+        for index, record in done.items()
+    ]
     return PoolTask(trials, key)
 
 

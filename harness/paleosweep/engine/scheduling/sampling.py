@@ -12,7 +12,7 @@ from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.engine.work.chains import ChainProgress
 from paleosweep.engine.work.convergence import Convergence
 from paleosweep.engine.work.failures import Failure
-from paleosweep.engine.work.tasks import Assessment, AssessTask, ChainTask, Task
+from paleosweep.engine.work.tasks import Assessment, AssessTask, ChainTask, RoundTask, Task
 from paleosweep.engine.work.workspace import TrialTicket
 from paleosweep.excerpts import Excerpt
 from paleosweep.store.ledger import Record
@@ -24,7 +24,8 @@ class Sampling:
     """Submits a trial's chains in short stretches, and an assessment once all have their draws.
 
     That either scores the trial, which is then concluded, or asks for more draws. `earlier` is the
-    trial's record from a former run, if it has one.
+    trial's record from a former run, if it has one. While `is_crowded` says that other trials can
+    keep all workers busy, the chains start in one job, and are spread only if they outlast it.
     """
 
     def __init__(
@@ -35,12 +36,14 @@ class Sampling:
         time_limit: float | None,
         submit: Callable[[Job], None],
         conclude: Callable[[Record | Failure], None],
+        is_crowded: Callable[[], bool] = lambda: False,
     ) -> None:
         self._point = point
         self._ticket = ticket
         self._time_limit = time_limit
         self._submit = submit
         self._report = conclude
+        self._is_crowded = is_crowded
         self._history: list[list[Any]] = list((earlier or {}).get("history", []))
         # Draws that were once scored are never hidden again.
         self._draws = max(point.sampler.draws, (earlier or {}).get("draws", 0))
@@ -59,16 +62,40 @@ class Sampling:
 
     def start(self) -> None:
         self._running = self._point.sampler.chains
-        for chain in range(self._running):
-            self._run_chain(chain)
+        chains = range(self._running)
+        if self._is_crowded():
+            job = self._job(RoundTask([*map(self._chain_task, chains)]), self._round_ended)
+            job.claim = self._claim_all
+            self._submit(job)
+        else:
+            for chain in chains:
+                self._run_chain(chain)
+
+    def _chain_task(self, chain: int) -> ChainTask:
+        known = self._progress[chain].iteration if chain in self._progress else None
+        return ChainTask(self._ticket, chain, known, self._draws)
 
     def _run_chain(self, chain: int) -> None:
-        known = self._progress[chain].iteration if chain in self._progress else None
-        job = self._job(
-            ChainTask(self._ticket, chain, known, self._draws), partial(self._advanced, chain)
-        )
+        job = self._job(self._chain_task(chain), partial(self._advanced, chain))
         job.claim = partial(self._claim, chain)
         self._submit(job)
+
+    def _claim_all(self, actor: int, _: int) -> bool:
+        self._hosts = dict.fromkeys(range(self._point.sampler.chains), actor)
+        self.began = self.began or time.time()
+        return True
+
+    def _round_ended(self, outcomes: list[Any]) -> None:
+        chains = self._point.sampler.chains
+        if len(outcomes) > chains:
+            self._progress = {chain: outcomes[chain][0] for chain in range(chains)}
+            self._assessed(outcomes[chains])
+            return
+        self._hosts.clear()
+        for chain, outcome in enumerate(outcomes):
+            self._advanced(chain, outcome)
+        for chain in range(len(outcomes), chains):
+            self._run_chain(chain)
 
     def _claim(self, chain: int, actor: int, actors: int) -> bool:
         """Chains are spread as evenly as the number of actors allows."""
@@ -100,7 +127,7 @@ class Sampling:
             return
         record = assessment.record
         record["cpu_seconds"] += sum(progress.cpu_seconds for progress in self._progress.values())
-        actors = len(set(self._hosts.values()))
+        actors = len(set(self._hosts.values())) or 1
         self._conclude(record | {"history": self._history, "actors": actors})
 
     def _repair(self) -> None:

@@ -15,8 +15,12 @@ from paleosweep.engine.protocol.slabs import Slabs
 from paleosweep.engine.work.chains import Chain, ChainProgress, TrialDraws
 from paleosweep.engine.work.convergence import Convergence, assess_convergence
 from paleosweep.engine.work.failures import Failure, attempt
+from paleosweep.engine.work.packing import packed
 from paleosweep.engine.work.workspace import TrialTicket, Workspace, step_key
+from paleosweep.store.archives import trial_tree
 from paleosweep.store.bundles import pack, unpack
+from paleosweep.store.checkpoints import checkpoint_folder, spent_checkpoints
+from paleosweep.store.files import remove_keys
 from paleosweep.store.ledger import Record
 from paleosweep.store.plans import Case
 from paleosweep.store.store import trial_key
@@ -24,6 +28,7 @@ from paleosweep.store.trees import DamagedChunk, Tree
 from paleosweep.store.unfinished import write_outline
 
 CHAIN_STRETCH_SECONDS = 2.0
+_ROUND_SECONDS = 3.0
 BATCH_SECONDS = 0.25
 VECTORISED_TRIALS = 250
 
@@ -55,7 +60,9 @@ class ChainTask:
     known_iteration: int | None
     draws: int
 
-    def run(self, workspace: Workspace) -> tuple[ChainProgress, bool]:
+    def run(
+        self, workspace: Workspace, seconds: float = CHAIN_STRETCH_SECONDS
+    ) -> tuple[ChainProgress, bool]:
         ticket = self.ticket
         sampler = workspace.sampler
         layout = workspace.layout(self.ticket)
@@ -75,11 +82,7 @@ class ChainTask:
         goal = sampler.warmup + layout.block * layout.whole_blocks(self.draws)
         rng = stream(workspace.experiment.seed, "chain", ticket.case, ticket.replicate, self.chain)
         progress = chain_of(ticket.id).run(
-            partial(workspace.kernel, ticket),
-            rng,
-            self.known_iteration,
-            goal,
-            CHAIN_STRETCH_SECONDS,
+            partial(workspace.kernel, ticket), rng, self.known_iteration, goal, seconds
         )
         return progress, progress.iteration >= goal
 
@@ -138,9 +141,30 @@ class AssessTask:
         record["bytes"] = _publish(tree, self.ticket, result, converged=int(converged))
         if "sample_stats/diverging" in values:
             record["divergences"] = int(values["sample_stats/diverging"].sum())
-        record["cpu_seconds"] = workspace.cpu_clock() - clock
         record |= vars(convergence) | {"chains_converged": convergence.converged}
-        return Assessment(convergence, record=record | {"converged": converged})
+        record = _as_kept(workspace, self.ticket, record | {"converged": converged})
+        record["cpu_seconds"] = workspace.cpu_clock() - clock
+        return Assessment(convergence, record=record)
+
+
+@dataclass(frozen=True)
+class RoundTask:
+    """A trial's chains in turn, and then their assessment, as far as one stretch goes.
+
+    It gives the outcomes of the tasks that it has run. Short trials thus cost the driver one job.
+    """
+
+    chains: list[ChainTask]
+
+    def run(self, workspace: Workspace) -> list[Any]:
+        deadline = time.monotonic() + _ROUND_SECONDS
+        outcomes: list[Any] = []
+        for task in self.chains:
+            progress, has_arrived = task.run(workspace, deadline - time.monotonic())
+            outcomes.append((progress, has_arrived))
+            if not has_arrived or time.monotonic() > deadline:
+                return outcomes
+        return [*outcomes, AssessTask(task.ticket, task.draws, progress.statistics).run(workspace)]
 
 
 @dataclass(frozen=True)
@@ -180,28 +204,29 @@ def run_trials(workspace: Workspace, tickets: list[TrialTicket]) -> list[Record]
     records = []
     results = workspace.experiment.score_batch([workspace.trial(ticket) for ticket in tickets])
     for ticket, result in zip(tickets, results, strict=True):
-        records.append(record := as_record(result))
+        record = as_record(result)
         if result.outputs is not None:
-            tree = Tree(workspace.files, trial_key(ticket.id))
-            record["bytes"] = _publish(tree, ticket, result)
+            size = _publish(Tree(workspace.files, trial_key(ticket.id)), ticket, result)
+            record = _as_kept(workspace, ticket, record | {"bytes": size})
+        records.append(record)
     seconds = round((workspace.cpu_clock() - clock) / len(tickets), 6)
     return [record | {"cpu_seconds": seconds} for record in records]
 
 
 @dataclass(frozen=True)
 class PoolTask:
-    """Pools a point's trials, given as id, case, replicate and scores. Outputs go to `key`."""
+    """Pools a point's trials, given as id, form, case, replicate and scores. Outputs go to `key`."""
 
-    trials: list[tuple[str, Case, int, Mapping[str, float]]]
+    trials: list[tuple[str, str, Case, int, Mapping[str, float]]]
     key: str
 
     def pool(self, workspace: Workspace) -> Result:
-        def outputs(trial_id: str) -> xr.Dataset:
-            return Tree(workspace.files, trial_key(trial_id)).load_group("outputs")
+        def outputs(trial_id: str, kept: str) -> xr.Dataset:
+            return trial_tree(workspace.files, trial_id, kept).load_group("outputs")
 
         trials = [
-            FinishedTrial(case, replicate, scores, partial(outputs, trial_id))
-            for trial_id, case, replicate, scores in self.trials
+            FinishedTrial(case, replicate, scores, partial(outputs, trial_id, kept))
+            for trial_id, kept, case, replicate, scores in self.trials
         ]
         return workspace.experiment.pool(workspace.inputs, trials)
 
@@ -215,6 +240,26 @@ class PoolTask:
             record["follows_cf"] = "CF-" in result.outputs.attrs.get("Conventions", "")
             record["table"] = "table" in result.outputs.attrs
         return record
+
+
+@dataclass(frozen=True)
+class RemoveTask:
+    """Deletes files and folders, in this order."""
+
+    keys: list[str]
+
+    def run(self, workspace: Workspace) -> None:
+        remove_keys(workspace.files, self.keys)
+
+
+def _as_kept(workspace: Workspace, ticket: TrialTicket, record: Record) -> Record:
+    """A published trial's record under `sampler.keep`. Its draws stay until that is stored."""
+    files = workspace.files
+    if (keep := workspace.sampler.keep) != "all":
+        return packed(files, record | {"id": ticket.id}, keep)
+    if "draws" in record:
+        remove_keys(files, spent_checkpoints(ticket.id, files.names(checkpoint_folder(ticket.id))))
+    return record
 
 
 def _publish(tree: Tree, ticket: TrialTicket, result: Result, **attrs: Any) -> int:
