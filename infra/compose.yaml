@@ -4,7 +4,7 @@ name: paleosweep
 
 x-image: &image
   image: paleosweep:0.1.0
-  build: {context: .., dockerfile: infra/Dockerfile}
+  pull_policy: never
   init: true
   restart: unless-stopped
 
@@ -44,6 +44,8 @@ services:
 
   mlflow:
     <<: *image
+    # Builds of one tag at once collide, so only this service, which starts first, builds it.
+    build: {context: .., dockerfile: infra/Dockerfile}
     command: >-
       mlflow server --host 0.0.0.0 --port 5000 --workers 1
       --backend-store-uri postgresql+psycopg2://mlflow@postgres/mlflow

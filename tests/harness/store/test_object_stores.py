@@ -69,8 +69,8 @@ def test_on_seaweedfs_a_lost_race_means_another_driver(tmp_path, monkeypatch, re
         monkeypatch.setenv("AWS_ENDPOINT_URL", url)
         S3FileSystem.clear_instance_cache()
         files = open_files(location := "s3://sweeps/raced")
-        with Store.claim(location):
-            # The loser listed the leases just before the winner made its own.
-            monkeypatch.setattr(type(files), "names", lambda *_: [])
-            with pytest.raises(InputError, match="another driver"), Store.claim(location):
-                pass
+        assert files.create("paleosweep.leases/000001", b"")
+        # The loser listed the leases just before the winner made its own.
+        monkeypatch.setattr(type(files), "names", lambda *_: [])
+        with pytest.raises(InputError, match="another driver"), Store.claim(location):
+            pass
