@@ -1,7 +1,13 @@
 """Real Ray clusters on this machine, with token authentication."""
 
+import os
+import shutil
 from contextlib import contextmanager
+from pathlib import Path
 
+import pytest
+
+import paleosweep
 from support.processes import free_port
 
 # Ray would start workers in advance, and most of those would never be used.
@@ -22,3 +28,35 @@ def ray_cluster(takes_jobs=False):
         yield cluster
     finally:
         cluster.shutdown()
+
+
+@contextmanager
+def extra_node(cluster, cpus=1, first_on_path=None):
+    """It is killed without warning as the block ends. `first_on_path` hides installed packages."""
+    with pytest.MonkeyPatch.context() as patch:
+        if first_on_path:
+            patch.setenv("PYTHONPATH", str(first_on_path), prepend=os.pathsep)
+        node = cluster.add_node(num_cpus=cpus)
+    try:
+        yield node
+    finally:
+        cluster.remove_node(node, allow_graceful=False)
+
+
+def other_release(folder):
+    """A folder for the path, with a paleosweep that differs from this one by a line."""
+    copy = Path(shutil.copytree(Path(paleosweep.__file__).parent, folder / "other/paleosweep"))
+    with (copy / "errors.py").open("a") as file:
+        file.write("# another commit\n")
+    return copy.parent
+
+
+def empty_release(folder):
+    """The same, with a paleosweep that lacks all of today's modules."""
+    (package := folder / "empty/paleosweep").mkdir(parents=True)
+    (package / "__init__.py").touch()
+    return package.parent
+
+
+def stderr_so_far(command):
+    return Path(command._folder, "stderr").read_text()

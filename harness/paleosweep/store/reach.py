@@ -14,7 +14,7 @@ def store_problem(location: str, store_id: str) -> str | None:
             return "it does not see the driver's files there"
         probe = f"probe.{uuid.uuid4().hex}"
         store.files.write(probe, b"")
-        store.files.remove(probe)
+        store.files.unlink(probe)
     except (InputError, StoreError) as error:
         return str(error)
     return None

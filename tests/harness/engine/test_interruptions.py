@@ -15,6 +15,7 @@ import pytest
 import paleosweep
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
+from support.clusters import extra_node
 from support.commands import cli, started
 from support.processes import (
     can_unshare,
@@ -23,6 +24,7 @@ from support.processes import (
     is_alive,
     wait_until,
 )
+from support.projects import write_files
 from support.sweeps import assert_identical, mlflow_runs, traces, write_sweep
 
 SWEEP = {
@@ -128,15 +130,46 @@ def test_a_killed_actor_and_a_second_driver_and_readers(
 def test_a_node_joins_and_is_lost(start, tmp_path, unbroken, cluster, tracking):
     with started(*start("--address", cluster.address, pause=0.25)) as driver:
         wait_for_blocks(tmp_path, 1)
-        node = cluster.add_node(num_cpus=1)
-        try:
+        with extra_node(cluster) as node:
             wait_until(lambda: node.node_id in {text for _, text in traces(tmp_path, "blocks")})
-        finally:
-            cluster.remove_node(node, allow_graceful=False)
         (tmp_path / "mended").touch()
         assert "an actor was lost" in driver.communicate()[1]
     assert driver.returncode == 0
     assert_identical(tmp_path / "store", unbroken)
+
+
+MEETING = """
+    import os, time
+    from pathlib import Path
+
+    def meet(folder: str, seat: int):
+        Path(folder, str(seat)).write_text(str(os.getpid()))
+        while len(os.listdir(folder)) < (5 if seat else 6):
+            time.sleep(0.05)
+        return {"value": seat}
+"""
+
+
+def test_actors_that_died_while_idle_fail_no_trial(tmp_path, cluster, tracking):
+    """Five trials meet on one node, as the head is too small, and the first stays behind.
+
+    Their actors then die as they would with the node, whose own loss takes Ray long to notice.
+    """
+    (folder := tmp_path / "meeting").mkdir()
+    sweep = {"experiment": "meeting:meet", "folder": str(folder), "grid": {"seat": [*range(5)]}}
+    sweep |= {"resources": {"cpus": 3}, "tracking": {"figures": False, "trial_runs": False}}
+    write_files(tmp_path, {"meeting.py": MEETING, "sweep.yaml": sweep})
+    store = tmp_path / "store"
+    options = ["--out", store, "--address", cluster.address]
+    with extra_node(cluster, cpus=15), started("run", tmp_path / "sweep.yaml", *options) as driver:
+        wait_until(lambda: len(list(folder.iterdir())) == 5)
+        wait_until(lambda: len(Ledger(Store.open(store).files).points) == 4)
+        for seat in range(5):
+            os.kill(int((folder / str(seat)).read_text()), signal.SIGKILL)
+        (folder / "the sixth").touch()
+        errors = driver.communicate()[1]
+    assert errors.count("an actor was lost") == 5
+    assert driver.returncode == 0, errors
 
 
 @pytest.mark.parametrize(

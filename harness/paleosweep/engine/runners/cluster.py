@@ -5,7 +5,7 @@ import secrets
 import site
 import socket
 import sys
-import tempfile
+import textwrap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,16 +13,19 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from paleosweep.engine.runners import release
 from paleosweep.engine.runners.environment import environment
+from paleosweep.engine.runners.machine import short_temporary_folder, usable_cpus, usable_memory
 from paleosweep.errors import InputError, redact
 from paleosweep.settings.sections import Resources
-from paleosweep.store.reach import store_problem
 from paleosweep.store.store import Store
 
 _CONNECT_SECONDS = 5
+_LONGEST_CAUSE = 400
 _NODE_CHECK_SECONDS = 120
 _OBJECT_STORE_SHARE = 0.15  # of the free memory
 _MOST_COUNTED_BYTES = 16 * 2**30
+_LEAST_OBJECT_STORE_BYTES = 80 * 2**20  # Ray refuses much less
 # Left as Ray sets it, a later `breakpoint()` in this process would wait for Ray's debugger.
 _SET_BY_RAY = ("PYTHONBREAKPOINT",)
 
@@ -77,12 +80,10 @@ def connect(address: str | None, workers: int | None, resources: Resources) -> I
 
 @contextmanager
 def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
-    import psutil
-
     home = str(Path.home())
-    with tempfile.TemporaryDirectory(prefix="paleosweep-") as private_home:
+    with short_temporary_folder() as folder:
         # Without this file, a head asks the clouds' metadata services where it is running.
-        Path(private_home, "ray_bootstrap_config.yaml").write_text("{}")
+        (folder / "ray_bootstrap_config.yaml").write_text("{}")
         lasting = QUIET_ENVIRONMENT | {
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps every listener on loopback
             "RAY_AUTH_MODE": "token",
@@ -98,24 +99,39 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
             ray_constants.ENABLE_RAY_CLUSTER = False
             AuthenticationTokenLoader.instance().reset_cache()
             try:
-                with environment({"HOME": private_home, "PYTHONUSERBASE": site.getuserbase()}):
-                    ray.init(
-                        address="local",
-                        num_cpus=workers and workers * resources.cpus,
-                        num_gpus=0,
-                        object_store_memory=int(
-                            _OBJECT_STORE_SHARE
-                            * min(psutil.virtual_memory().available, _MOST_COUNTED_BYTES)
-                        ),
-                        include_dashboard=False,
-                        logging_level=logging.ERROR,
-                        log_to_driver=False,
-                    )
+                _start_head(folder, workers * resources.cpus if workers else usable_cpus())
                 yield Cluster(is_embedded=True, home=home)
             finally:
                 ray.shutdown()
                 ray_constants.ENABLE_RAY_CLUSTER = was_networked
                 AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _start_head(folder: Path, cpus: int) -> None:
+    import ray
+
+    memory = usable_memory()
+    for_objects = int(_OBJECT_STORE_SHARE * min(memory, _MOST_COUNTED_BYTES))
+    for_objects = max(for_objects, _LEAST_OBJECT_STORE_BYTES)
+    # Ray's usual folder is shared by all users, and some of its parts heed only the variable.
+    private = {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
+    try:
+        with environment(private | {"PYTHONUSERBASE": site.getuserbase()}):
+            ray.init(
+                address="local",
+                num_cpus=cpus,
+                num_gpus=0,
+                object_store_memory=for_objects,
+                include_dashboard=False,
+                logging_level=logging.ERROR,
+                log_to_driver=False,
+                _memory=max(memory - for_objects, 1),
+                _temp_dir=str(folder),
+            )
+    except Exception as error:  # Ray's have no common type
+        raise InputError(
+            f"Ray cannot start on this machine ({_cause(error)}); --in-process runs without it"
+        ) from None
 
 
 @contextmanager
@@ -127,14 +143,21 @@ def _joined(address: str) -> Iterator[None]:
             ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
         except Exception as error:
             ray.shutdown()
-            cause = redact(str(error)).strip().splitlines()[0]
-            if "auth" in f"{type(error).__name__} {error}".lower():
+            cause = _cause(error)
+            if cause.startswith("Version mismatch"):
+                cause += "; install the cluster's Ray and Python here"
+            elif "auth" in f"{type(error).__name__} {error}".lower():
                 cause = TOKEN_ADVICE
             raise InputError(f"the Ray cluster at {address} cannot be joined: {cause}") from None
         try:
             yield
         finally:
             ray.shutdown()
+
+
+def _cause(error: Exception) -> str:
+    """On one line, and not just the first, since Ray gives its versions and reasons below that."""
+    return textwrap.shorten(redact(str(error)), _LONGEST_CAUSE) or type(error).__name__
 
 
 def on_node(node_id: str, function: Callable[..., Any]) -> Any:
@@ -146,23 +169,39 @@ def on_node(node_id: str, function: Callable[..., Any]) -> Any:
     return ray.remote(num_cpus=0, max_retries=0)(function).options(scheduling_strategy=there)
 
 
-def require_store_on_every_node(store: Store) -> None:
-    """Raise `InputError` if a node with CPUs cannot use the store."""
+def working_nodes() -> list[dict[str, Any]]:
+    """Ray's entries for the living nodes that have CPUs."""
     import ray
 
-    checks = {
-        on_node(node["NodeID"], store_problem).remote(store.location, store.id): node
-        for node in ray.nodes()
-        if node["Alive"] and node["Resources"].get("CPU")
-    }
+    return [node for node in ray.nodes() if node["Alive"] and node["Resources"].get("CPU")]
+
+
+def check_node(node_id: str, own_release: str, store: Store) -> Any:
+    """Start a task there, whose answer `node_problem` reads."""
+    from ray import cloudpickle
+
+    cloudpickle.register_pickle_by_value(release)
+    return on_node(node_id, release.machine_problem).remote(own_release, store.location, store.id)
+
+
+def node_problem(check: Any) -> str | None:
+    import ray
+
+    try:
+        return ray.get(check)
+    except ray.exceptions.RayTaskError as error:
+        return f"cannot run paleosweep ({redact(str(error)).strip().splitlines()[-1]})"
+    except ray.exceptions.RayError:
+        return None  # the node has gone; actors check again wherever they start
+
+
+def require_store_on_every_node(store: Store) -> None:
+    """Raise `InputError` if a node with CPUs has another paleosweep, or cannot use the store."""
+    import ray
+
+    own_release = release.installed_release()
+    checks = {check_node(node["NodeID"], own_release, store): node for node in working_nodes()}
     answered, _ = ray.wait(list(checks), num_returns=len(checks), timeout=_NODE_CHECK_SECONDS)
     for check in answered:
-        try:
-            problem = ray.get(check)
-        except ray.exceptions.RayError:
-            continue  # the node has gone; actors check again wherever they start
-        if problem:
-            raise InputError(
-                f"the node {checks[check]['NodeManagerHostname']} cannot use {store.location}: "
-                f"{problem}; give --out a folder that all nodes share, or an S3 URL"
-            )
+        if problem := node_problem(check):
+            raise InputError(f"the node {checks[check]['NodeManagerHostname']} {problem}")

@@ -2,20 +2,15 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
 
-import ray
-
-from paleosweep.engine.planning.plan import Point
-from paleosweep.engine.runners.actors import Actor, ActorPool
 from paleosweep.engine.runners.interrupts import GRACE_SECONDS, Interrupts
-from paleosweep.engine.runners.source_copies import Chunks, SourceWanted, put_source
-from paleosweep.engine.runners.worker import PointHandle
+from paleosweep.engine.runners.pool import Actor, Death, Pool
 from paleosweep.engine.scheduling.agenda import Agenda
 from paleosweep.engine.scheduling.jobs import Job, Usage
 from paleosweep.engine.work.failures import TIME_LIMIT_MESSAGE, Failure
-from paleosweep.errors import StoreError, SweepStopped, redact
-from paleosweep.settings.context import SourceFile
+from paleosweep.errors import StoreError
 
 logger = logging.getLogger(__name__)
 
@@ -23,21 +18,19 @@ _TICK_SECONDS = 0.2
 _RESIZE_SECONDS = 1.0
 _OVERTIME_SECONDS = 5.0  # for an actor to fetch its point, and to report its own alarm
 _MOST_LOSSES = 4
+# The actors of a failing node die over a second or so, and a job must not die with each in turn.
+_SETTLING_SECONDS = 2.0
 
 
 class Scheduler:
     """`tick` is called several times a second, to store and show progress."""
 
-    def __init__(
-        self, agenda: Agenda, pool: ActorPool, chains: int, tick: Callable[[], None]
-    ) -> None:
+    def __init__(self, agenda: Agenda, pool: Pool, chains: int, tick: Callable[[], None]) -> None:
         self._agenda = agenda
         self._pool = pool
         self._chains = chains
         self._tick = tick
-        self._handles: dict[str, PointHandle] = {}
-        self._inputs: dict[int, ray.ObjectRef] = {}
-        self._sources: dict[str, Chunks] = {}
+        self._lost: deque[tuple[float, Job]] = deque()
         self._usage = Usage()
 
     def run(self, interrupts: Interrupts) -> Usage:
@@ -46,8 +39,9 @@ class Scheduler:
         while not (self._agenda.is_finished or interrupts.count):
             now = time.monotonic()
             if now >= next_resize:
-                self._pool.resize(self._agenda.most_parallel(self._chains))
+                self._pool.resize(self._agenda.most_parallel(self._chains) + len(self._lost))
                 next_resize = now + _RESIZE_SECONDS
+            self._retry_lost_jobs(now)
             ready = self._dispatch()
             if now >= next_tick:
                 self._end_overdue_jobs()
@@ -56,110 +50,69 @@ class Scheduler:
             self._collect()
             self._usage.actor_seconds += ready * (time.monotonic() - now)
         deadline = time.monotonic() + GRACE_SECONDS
-        while interrupts.count == 1 and time.monotonic() < deadline:
-            if not any(actor.job for actor in self._pool.ready):
-                break
+        while interrupts.count == 1 and self._pool.busy and time.monotonic() < deadline:
             self._collect()
             self._tick()
         self._usage.driver_cpu_seconds = time.thread_time() - clock
         return self._usage
 
     def _dispatch(self) -> int:
-        ready = self._pool.ready
-        for actor in ready:
-            if actor.job is None and (job := self._agenda.next_job(actor.number, len(ready))):
-                call = actor.handle.run.remote(
-                    job.task, self._handle(job.point), job.alarm_seconds, self._sources
-                )
-                actor.job = job
-                actor.since = time.monotonic()
-                self._pool.calls[call] = actor
+        idle = self._pool.idle
+        ready = len(idle) + len(self._pool.busy)
+        passed_over: list[Actor] = []
+        # A job shuns only the hosts of its trial's other chains, so this many prove there is none.
+        while idle and len(passed_over) < self._chains:
+            actor = idle.pop()
+            if job := self._agenda.next_job(actor.number, ready):
+                self._pool.assign(actor, job)
                 self._usage.first_job_time = self._usage.first_job_time or time.time()
-        return len(ready)
+            else:
+                passed_over.append(actor)
+        idle.extend(reversed(passed_over))
+        return ready
 
     def _collect(self) -> None:
-        calls = list(self._pool.calls)
-        if not calls:
-            time.sleep(_TICK_SECONDS / 10)
-            return
-        ended, _ = ray.wait(calls, timeout=_TICK_SECONDS)
-        if ended and len(calls) > 2:
-            ended, _ = ray.wait(calls, num_returns=len(calls), timeout=0)
-        for call in ended:
-            actor = self._pool.calls.pop(call)
-            if actor.job is None:
-                self._pool.started(actor, call)
+        for actor, job, ending in self._pool.collect(_TICK_SECONDS):
+            if ending is None:
+                self._agenda.retry(job)
+            elif isinstance(ending, Death):
+                self._lose(actor, job, ending)
+            elif isinstance(ending.outcome, StoreError):
+                raise ending.outcome
             else:
-                self._take_result(actor, actor.job, call)
+                self._usage.busy_seconds += ending.seconds
+                job.conclude(*ending)
 
-    def _take_result(self, actor: Actor, job: Job, call: ray.ObjectRef) -> None:
-        try:
-            outcome, seconds, printed = ray.get(call)
-        except ray.exceptions.RayTaskError as error:
-            trace = redact(str(error)).strip()
-            cause = f"an actor cannot load the experiment: {trace.splitlines()[-1]}"
-            outcome = Failure(cause, trace)
-            seconds = 0.0
-            printed = ""
-        except ray.exceptions.RayError as error:
-            self._lose(actor, job, error)
-            return
-        actor.job = None
-        actor.since = time.monotonic()
-        if isinstance(outcome, StoreError):
-            raise outcome
-        self._usage.busy_seconds += seconds
-        if isinstance(outcome, SourceWanted):
-            self._send(outcome.source)
-            self._agenda.retry(job)
-        else:
-            job.conclude(outcome, seconds, printed)
-
-    def _send(self, source: SourceFile) -> None:
-        if source.sha256 not in self._sources:
-            try:
-                self._sources[source.sha256] = put_source(source)
-            except OSError as error:
-                raise SweepStopped(f"{source.name} cannot be sent to an actor: {error}") from None
-
-    def _lose(self, actor: Actor, job: Job, error: Exception) -> None:
-        self._pool.discard(actor)
+    def _lose(self, actor: Actor, job: Job, death: Death) -> None:
         job.losses += 1
-        if job.losses >= _MOST_LOSSES:
-            message = (
-                f"its actor died {job.losses} times running; it may crash, or need more memory"
-            )
-            printed, frames = self._pool.last_words(actor)
-            job.conclude(Failure(message, frames or redact(str(error))), 0.0, printed)
+        if job.losses < _MOST_LOSSES:
+            logger.warning("an actor was lost; its work goes to another")
+            self._lost.append((time.monotonic() + _SETTLING_SECONDS, job))
             return
-        logger.warning("an actor was lost; its work goes to another")
-        if job.split:
-            job.split()
-        else:
-            self._agenda.retry(job)
+        message = f"its actor died {job.losses} times running; it may crash, or need more memory"
+        printed, frames = self._pool.last_words(actor)
+        job.conclude(Failure(message, frames or death.trace), 0.0, printed)
+
+    def _retry_lost_jobs(self, now: float) -> None:
+        while self._lost and self._lost[0][0] <= now:
+            _, job = self._lost.popleft()
+            if job.split:
+                job.split()
+            else:
+                self._agenda.retry(job)
 
     def _end_overdue_jobs(self) -> None:
-        for call, actor in list(self._pool.calls.items()):
+        now = time.monotonic()
+        for actor in list(self._pool.busy):
             job = actor.job
-            seconds = time.monotonic() - actor.since
+            seconds = now - actor.since
             if not job or job.time_limit is None or seconds < job.time_limit + _OVERTIME_SECONDS:
                 continue
-            if ray.wait([call], timeout=0)[0]:  # it was the driver that was held up
+            if not self._pool.abort(actor):  # it was the driver that was held up
                 continue
-            self._pool.discard(actor)
             if job.split:
                 job.split()
             else:
                 trace = "The actor was killed in code that could not be interrupted."
                 printed, _ = self._pool.last_words(actor)
                 job.conclude(Failure(TIME_LIMIT_MESSAGE, trace), seconds, printed)
-
-    def _handle(self, point: Point) -> PointHandle:
-        if point.id not in self._handles:
-            if id(point.inputs) not in self._inputs:
-                self._inputs[id(point.inputs)] = ray.put(point.inputs)
-            settings = ray.put((point.experiment, point.sampler))
-            self._handles[point.id] = PointHandle(
-                point.id, settings, self._inputs[id(point.inputs)]
-            )
-        return self._handles[point.id]

@@ -4,12 +4,14 @@ import os
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import ray
 from ray import cloudpickle
 from threadpoolctl import threadpool_limits
 
+from paleosweep.engine.planning.plan import _NUMERICAL_PACKAGES
+from paleosweep.engine.runners.pool import Reply
+from paleosweep.engine.runners.release import installed_versions, machine_problem
 from paleosweep.engine.runners.scratch import (
     crash_file,
     prints_file,
@@ -26,7 +28,6 @@ from paleosweep.errors import StoreError
 from paleosweep.project.project import Project, Shipment, current
 from paleosweep.settings.context import SourceFile
 from paleosweep.store.files import open_files
-from paleosweep.store.reach import store_problem
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,6 @@ class PointHandle:
     inputs: ray.ObjectRef
 
 
-class Reply(NamedTuple):
-    outcome: Any
-    """The task's result, its `Failure`, a `StoreError`, or `SourceWanted`."""
-    seconds: float
-    printed: str
-
-
 class Worker:
     """Runs one task at a time on `cpus` threads, and keeps its recent points and kernels."""
 
@@ -79,12 +73,16 @@ class Worker:
         SourceFile.locator = self._copies.locate
         Project.receive(posting.shipment, scratch / f"project-{number}")
 
-    def check(self) -> tuple[str, str | None]:
-        """This actor's node, and what keeps it from the store, if anything."""
+    def check(self, release: str) -> tuple[str, str | None, dict[str, str]]:
+        """This actor's node, what keeps it from working if anything, and its libraries."""
         posting = self._posting
-        if not (problem := store_problem(posting.location, posting.store_id)):
+        if not (problem := machine_problem(release, posting.location, posting.store_id)):
             self._witness.tell(open_files(posting.location))
-        return ray.get_runtime_context().get_node_id(), problem
+        node = ray.get_runtime_context().get_node_id()
+        return node, problem, installed_versions(_NUMERICAL_PACKAGES)
+
+    def ping(self) -> bool:
+        return True
 
     def run(
         self,
