@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import tempfile
 
 import fsspec
@@ -9,9 +10,15 @@ import pytest
 from ray.job_submission import JobSubmissionClient
 
 import paleosweep
-from support.clusters import ray_cluster
+from paleosweep.checksums import path_sha256
+from paleosweep.cli.submit import submit_sweep
+from paleosweep.settings.sweep import load_sweep
+from paleosweep.store import sent_inputs
+from paleosweep.store.files import open_files
+from support.clusters import other_release, ray_cluster
 from support.commands import cli, mlflow_server
-from support.processes import free_port, wait_until
+from support.processes import PROGRAM, can_unshare, free_port, wait_until
+from support.projects import write_files
 from support.sweeps import assert_identical, mlflow_runs, write_sweep
 from support.twins import write_inputs
 
@@ -76,10 +83,82 @@ def test_a_wrong_token_submits_nothing(tmp_path, job_cluster):
     assert "token is missing or wrong" in ended.stderr and "not-the-token" not in ended.stderr
 
 
-def test_a_users_module_is_shipped_with_the_job(tmp_path, job_cluster):
-    (tmp_path / "offset.txt").write_text("1000")
-    path = write_sweep(tmp_path, {"experiment": "toys:Tiny", "offsets": "offset.txt"})
-    submitted = cli("submit", path, "--address", job_cluster.jobs_url, cwd=tmp_path)
-    (tmp_path / "toys.py").unlink()
+STUDY = """
+    from paleosweep import Source
+
+    def measure(large: Source, cores: Source, offset: Source):
+        files = [path for path in cores.path.rglob("*") if path.is_file()]
+        size = large.path.stat().st_size
+        return {"size": size, "files": len(files), "value": int(offset.path.read_text())}
+"""
+LARGE_BYTES = 101 * 2**20
+
+
+@pytest.fixture
+def study(tmp_path):
+    """One input is too large for a job, and one has files that Ray would leave out."""
+    sweep = {"experiment": "study:measure", "large": "large.bin", "cores": "cores"}
+    sweep |= {"offset": "offset.txt", "tracking": {"figures": False}}
+    cores = {"cores/.gitignore": "*.txt", "cores/a.txt": "1", "cores/venv/b.csv": "2"}
+    write_files(tmp_path, cores | {"study.py": STUDY, "offset.txt": "1000", "study.yaml": sweep})
+    with (tmp_path / "large.bin").open("wb") as file:
+        file.truncate(LARGE_BYTES)
+    return tmp_path / "study.yaml"
+
+
+def test_a_users_module_and_inputs_of_any_size_reach_the_job(study, tmp_path, job_cluster):
+    out = tmp_path / "it's $(here)"
+    submitted = cli("submit", study, "--address", job_cluster.jobs_url, "--out", out)
+    for name in ("study.py", "large.bin", "cores/a.txt"):
+        (tmp_path / name).unlink()
     finish(submitted, job_cluster)
-    assert paleosweep.open(tmp_path / "runs/toy").results().value[0] == pytest.approx(1000, abs=5)
+    trial = paleosweep.open(out).trials().iloc[0]
+    assert (trial["size"], trial["files"], trial["value"]) == (LARGE_BYTES, 3, 1000)
+    assert "sending large.bin" in submitted.stderr and len(list(out.glob("inputs/*"))) == 1
+
+
+@pytest.mark.skipif(not can_unshare("--mount"), reason="a private disk needs a mount namespace")
+def test_a_large_input_needs_a_store_that_the_cluster_shares(study, tmp_path, job_cluster):
+    script = 'mkdir disk && mount -t tmpfs -o size=1m tmpfs disk && exec "$@"'
+    submit = [*PROGRAM, "submit", study, "--address", job_cluster.jobs_url, "--out", "disk/store"]
+    command = ["unshare", "--mount", "sh", "-c", script, "sh", *submit]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 2 and not ended.stdout
+    assert "too large for a Ray job" in ended.stderr and "all nodes share" in ended.stderr
+
+
+def test_a_cluster_with_another_paleosweep_gets_no_job(tmp_path, job_cluster):
+    path = write_sweep(tmp_path, {"experiment": "toys:Tiny"})
+    other = os.environ | {"PYTHONPATH": str(other_release(tmp_path))}
+    command = [*PROGRAM, "submit", path, "--address", job_cluster.jobs_url]
+    ended = subprocess.run(command, cwd=tmp_path, env=other, capture_output=True, text=True)
+    assert ended.returncode == 2 and not ended.stdout
+    assert "install the same paleosweep" in ended.stderr
+
+
+def test_code_that_is_too_large_for_a_job_is_named(tmp_path, job_cluster, monkeypatch):
+    monkeypatch.setattr("paleosweep.cli.submit.MOST_JOB_BYTES", 2000)
+    sweep = load_sweep(write_sweep(tmp_path, {"experiment": "toys:Tiny"}))
+    with pytest.raises(paleosweep.InputError, match="your code .* the largest are toys.py"):
+        submit_sweep(sweep, job_cluster.jobs_url, str(tmp_path / "store"), None, False)
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+@pytest.mark.parametrize("name", ["cores", "cores/a.txt"])
+def test_an_input_travels_in_pieces_and_damage_is_noticed(
+    name, is_remote, tmp_path, bucket, monkeypatch
+):
+    monkeypatch.setattr(sent_inputs, "_PIECE_BYTES", 8)
+    write_files(tmp_path, {"cores/a.txt": "x" * 19, "cores/b/empty": "", "cores/b/Åre": "y" * 5})
+    files = open_files(f"{bucket}/{tmp_path.name}" if is_remote else tmp_path / "store")
+    sha256 = path_sha256(path := tmp_path / name)
+    piece = f"inputs/{sha256}/000001"
+    for number, damage in enumerate([b"z" * 8, b"short", None]):
+        assert not sent_inputs.has_input(files, sha256)
+        sent_inputs.send_input(files, path, sha256)
+        assert sent_inputs.has_input(files, sha256) and files.read(piece) == b"x" * 8
+        sent_inputs.fetch_input(files, sha256, copy := tmp_path / f"copy-{number}")
+        assert path_sha256(copy) == sha256
+        files.write(piece, damage) if damage else files.remove(piece)
+        with pytest.raises(paleosweep.InputError, match="submit the sweep again"):
+            sent_inputs.fetch_input(files, sha256, copy)
