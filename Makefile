@@ -7,7 +7,7 @@ IN_TEMPORARY := set -e; folder=$$(mktemp -d); trap 'rm -rf "$$folder"' EXIT
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup setup-dev run test lint reproduce benchmark
-.PHONY: check-wheel check-lowest check-apple-silicon check-scikit-sparse
+.PHONY: check-wheel check-lowest check-apple-silicon check-scikit-sparse check-slurm
 
 setup: .venv/.installed
 
@@ -62,6 +62,10 @@ check-scikit-sparse:
 		--channel conda-forge python=3.12 'scikit-sparse>=0.5' pytest; \
 	CI=true PYTHONPATH=core "$$folder/conda/bin/pytest" --quiet --noconftest \
 		tests/core/geostat/test_matern.py
+
+# It submits jobs, and so refuses any SLURM but a private one on this machine. See docs/slurm.md.
+check-slurm: setup-dev
+	PALEOSWEEP_TEST_SLURM=1 $(BIN)/pytest tests/slurm $(PYTEST_ARGS)
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(INSTALL) .venv --compile --editable '.[s3]'

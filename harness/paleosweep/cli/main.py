@@ -59,8 +59,15 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Check and count; start nothing.")
     ] = False,
+    is_slurm_job: Annotated[bool, typer.Option("--slurm-job", hidden=True)] = False,
 ) -> None:
     """Run a sweep, or what its store still lacks."""
+    # infra/sweep.sbatch says --slurm-job. These three options have no use for a Ray on its nodes.
+    if is_slurm_job and not (dry_run or in_process or address):
+        from paleosweep.cli.slurm.batch import run_file
+
+        raise typer.Exit(run_file(sweep, out, assignments or [], workers, keeps_results))
+
     from paleosweep.api.running import default_out, launch, plan_sweep
     from paleosweep.cli import summary
     from paleosweep.engine.driver import Launch
@@ -164,6 +171,20 @@ def report(location: Location) -> None:
 
 
 @app.command()
+def prune(
+    location: Location,
+    keep: Annotated[str, typer.Option(metavar="WHAT", help="all, parameters or scores.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what it would free; delete nothing.")
+    ] = False,
+) -> None:
+    """Delete the draws of finished trials. Scores, maps, diagnostics and the report stay."""
+    from paleosweep.cli.pruning import prune_store
+
+    prune_store(location, keep, dry_run)
+
+
+@app.command()
 def ui(
     location: Location,
     port: Annotated[int, typer.Option(help="The first port to try.", min=1, max=65000)] = 5000,
@@ -177,18 +198,60 @@ def ui(
 @app.command()
 def submit(
     sweep: SweepName,
-    address: Annotated[str, typer.Option(metavar="URL", help="Ray's dashboard: http://HOST:8265.")],
+    address: Annotated[
+        str | None, typer.Option(metavar="URL", help="To Ray's dashboard: http://HOST:8265.")
+    ] = None,
+    slurm: Annotated[bool, typer.Option("--slurm", help="To SLURM, through sbatch.")] = False,
     out: Out = None,
     assignments: Assignments = None,
     workers: Workers = None,
     keeps_results: KeepResults = False,
+    nodes: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="SLURM: nodes; 1 by default.")
+    ] = None,
+    cpus: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="SLURM: CPUs a node; 16 by default.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option(metavar="HH:MM:SS", help="SLURM: each run's; 8 hours by default.")
+    ] = None,
+    memory: Annotated[
+        str | None, typer.Option(metavar="SIZE", help="SLURM: memory a node, such as 64G.")
+    ] = None,
+    partition: Annotated[
+        str | None, typer.Option(metavar="NAME", help="SLURM: the partition.")
+    ] = None,
+    account: Annotated[str | None, typer.Option(metavar="NAME", help="SLURM: the account.")] = None,
+    sbatch: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OPTION", help="SLURM: any other, as in --sbatch=--qos=low."),
+    ] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="SLURM: check, and print the script; submit nothing.")
+    ] = False,
 ) -> None:
-    """Run a sweep as a Ray job, which outlives this machine."""
-    from paleosweep.cli.submit import submit_sweep
+    """Run a sweep as a Ray job or a SLURM job, which outlives this session."""
+    from paleosweep.cli.slurm.script import Request, batch_script
     from paleosweep.settings.sweep import load_sweep, parse_assignments
 
+    if slurm == (address is not None):
+        raise InputError("give either --slurm, or --address with the URL of Ray's dashboard")
+    request = Request(nodes, cpus, time, memory, partition, account, tuple(sbatch or ()))
+    if not slurm and (request != Request() or dry_run):
+        raise InputError("--nodes and SLURM's other options need --slurm; leave them out")
     loaded = load_sweep(sweep).overridden(parse_assignments(assignments or []))
-    submit_sweep(loaded, address, out, workers, keeps_results)
+    if address is not None:
+        from paleosweep.cli.submit import submit_sweep
+
+        submit_sweep(loaded, address, out, workers, keeps_results)
+        return
+    from paleosweep.cli.slurm.submitting import checked_job, submit_job
+
+    job = checked_job(loaded, out, workers, keeps_results, request)
+    if dry_run:
+        print(batch_script(job, request), end="")
+    else:
+        raise typer.Exit(submit_job(job, request))
 
 
 @app.command("list")

@@ -1,0 +1,1 @@
+"""Running a sweep as a SLURM job, on a Ray cluster that lives as long as the allocation."""
