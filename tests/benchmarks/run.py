@@ -11,12 +11,13 @@ def main(folder):
 
     isolate(folder, s3_port=1)
     import bayesian
+    import cores
     import engine
     import readers
     import spacetime
     import transfer
 
-    known = [engine.overhead, engine.growth, engine.workers]
+    known = [engine.overhead, engine.growth, engine.workers, cores.cores]
     known += [transfer.h_blocks, transfer.many_sites, bayesian.mvgp]
     known += [spacetime.deglaciation, readers.readers]
     benchmarks = {run.__name__: run for run in known}

@@ -19,12 +19,20 @@ def private_slurm():
 
 
 @pytest.fixture
-def rays_folder(monkeypatch):
-    """Where the nodes of every user make their temporary folders."""
+def open_folder():
+    """Unlike `tmp_path`, it has a short path, and other users can enter it."""
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        Path(folder).chmod(0o1777)
-        monkeypatch.setenv("RAY_TMPDIR", folder)
+        Path(folder).chmod(0o755)
         yield Path(folder)
+
+
+@pytest.fixture
+def rays_folder(open_folder, monkeypatch):
+    """Where the nodes of every user make their temporary folders."""
+    (folder := open_folder / "ray").mkdir()
+    folder.chmod(0o1777)
+    monkeypatch.setenv("RAY_TMPDIR", str(folder))
+    return folder
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import re
 import subprocess
 import sys
 import sysconfig
-import tempfile
 import warnings
 from collections import Counter
 from contextlib import suppress
@@ -80,12 +79,12 @@ def test_chains_survive_the_time_limit_a_killed_worker_and_a_killed_head(
     assert token != os.environ["RAY_AUTH_TOKEN"] and not job.processes(token)
     (worker,) = job.processes("slurm.worker", node="n2")
     worker.kill()
-    job.wait_for(lambda: "the worker on n2 was lost, and is started again" in job.log)
+    job.wait_for(lambda: "the worker on n2 was lost, and gets try 2 of 4" in job.log)
     wait_for_checkpoints(job, tmp_path, nodes=2)
 
     job.daemon("gcs_server").kill()
     job.hasten_requeue()
-    assert "Ray's head was lost: its gcs_server has ended" in job.log
+    assert "Ray's head was lost: its gcs_server" in job.log
     (tmp_path / "mended").touch()
     assert job.end() == ("COMPLETED", 0, 2)
 
@@ -106,7 +105,7 @@ def test_a_head_that_keeps_dying_ends_the_job_though_each_run_gets_further(submi
         wait_for_checkpoints(job, tmp_path)
         job.daemon(name).kill()
     assert job.end() == ("FAILED", 1, 2)
-    assert "the driver was killed by signal 9" in job.log and "its raylet has ended" in job.log
+    assert "the driver was killed by signal 9" in job.log and "raylet ended" in job.log
     assert "not requeued, since 3 runs in a row" in job.log
 
 
@@ -123,7 +122,7 @@ def test_a_worker_that_cannot_start_is_tried_four_times(submit, tmp_path, monkey
     monkeypatch.setenv("RAY_START_HOOK", "absent_module.hook")  # the head has a hook of its own
     job = submit(write_sweep(tmp_path, CHAINS))
     assert job.end() == ("FAILED", 1, 0)
-    assert job.log.count("is started again") == 3 and "given up after 4 tries" in job.log
+    assert job.log.count("gets try") == 3 and "given up after 4 tries" in job.log
     assert "No module named 'absent_module'" in job.log and "no worker is left" in job.log
 
 
@@ -189,40 +188,38 @@ def as_second_user():
     return run
 
 
-def test_two_users_share_a_node_and_one_cancels(jobs, as_second_user, rays_folder):
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        Path(folder).chmod(0o755)
-        homes = [Path(folder, "first"), Path(folder, "second")]
-        for home, run in zip(homes, (cli, as_second_user), strict=True):
-            home.mkdir()
-            home.chmod(0o777)
-            (home / "watcher.py").write_text(WATCHER)
-            write_sweep(home, QUIET | {"experiment": "watcher:look"})
-            options = ["--slurm", "--cpus=1", "--memory=2G", "--sbatch=--nodelist=n1"]
-            variables = os.environ | {"HOME": str(home), "TMPDIR": str(home)}
-            jobs.append(Job(run("submit", "toy.yaml", *options, cwd=home, env=variables)))
-        first, second = jobs
-        for job, home in zip(jobs, homes, strict=True):
-            job.wait_for((home / "began").exists)  # so actors have their user's home
-            private = Path(job.daemon("gcs_server").environ()["HOME"])
-            assert (private / "ray_bootstrap_config.yaml").exists()
-            assert private.parent == rays_folder and private.stat().st_mode & 0o77 == 0
+def test_two_users_share_a_node_and_one_cancels(jobs, as_second_user, open_folder, rays_folder):
+    homes = [open_folder / "first", open_folder / "second"]
+    for home, run in zip(homes, (cli, as_second_user), strict=True):
+        home.mkdir()
+        home.chmod(0o777)
+        (home / "watcher.py").write_text(WATCHER)
+        write_sweep(home, QUIET | {"experiment": "watcher:look"})
+        options = ["--slurm", "--cpus=1", "--memory=2G", "--sbatch=--nodelist=n1"]
+        variables = os.environ | {"HOME": str(home), "TMPDIR": str(home)}
+        jobs.append(Job(run("submit", "toy.yaml", *options, cwd=home, env=variables)))
+    first, second = jobs
+    for job, home in zip(jobs, homes, strict=True):
+        job.wait_for((home / "began").exists)  # so actors have their user's home
+        private = Path(job.daemon("gcs_server").environ()["HOME"])
+        assert (private / "ray_bootstrap_config.yaml").exists()
+        assert private.parent == rays_folder and private.stat().st_mode & 0o77 == 0
 
-        # A daemon that found its fixed port taken would listen on fewer than its twin.
-        heads = [listening_ports(job.daemon("gcs_server").parent().children()) for job in jobs]
-        assert len(heads[0]) == len(heads[1])
-        everything = listening_ports(first.processes() + second.processes())
-        assert not everything & {6379, 8265, *range(10001, 10100)}
+    # A daemon that found its fixed port taken would listen on fewer than its twin.
+    heads = [listening_ports(job.daemon("gcs_server").parent().children()) for job in jobs]
+    assert len(heads[0]) == len(heads[1])
+    everything = listening_ports(first.processes() + second.processes())
+    assert not everything & {6379, 8265, *range(10001, 10100)}
 
-        first.cancel()
-        assert first.end()[::2] == ("CANCELLED", 0)
-        assert "the job was told to stop" in first.log and "Traceback" not in first.log
-        assert not paleosweep.open(homes[0] / "runs/toy").status().failed
-        (homes[1] / "go").touch()
-        assert second.end() == ("COMPLETED", 0, 0)
-        found = paleosweep.open(homes[1] / "runs/toy").trials().iloc[0]
-        assert found.cpus == 1 and 1.5 < found.gib < 2
-        assert not list(Path(folder).glob("*/runs/toy/slurm-*"))
+    first.cancel()
+    assert first.end()[::2] == ("CANCELLED", 0)
+    assert "the job was told to stop" in first.log and "Traceback" not in first.log
+    assert not paleosweep.open(homes[0] / "runs/toy").status().failed
+    (homes[1] / "go").touch()
+    assert second.end() == ("COMPLETED", 0, 0)
+    found = paleosweep.open(homes[1] / "runs/toy").trials().iloc[0]
+    assert found.cpus == 1 and 1.5 < found.gib < 2
+    assert not list(open_folder.glob("*/runs/toy/slurm-*"))
 
 
 def listening_ports(processes):

@@ -63,9 +63,9 @@ class Job:
         return self["JobState"], int(self["ExitCode"].partition(":")[0]), int(self["Restarts"])
 
     def hasten_requeue(self, *changes):
-        """SLURM would hold a requeued job for two minutes."""
+        """SLURM would hold it for two minutes. A node refuses it in the second of its end."""
         self.wait_for(lambda: self["JobState"] == "PENDING")
-        self.update("StartTime=now", *changes)
+        self.update("StartTime=now+2", *changes)
 
     def update(self, *changes):
         ask("scontrol", "update", f"JobId={self.id}", *changes)

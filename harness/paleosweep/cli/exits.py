@@ -1,5 +1,8 @@
 """Messages on stderr, and the exit status for each way that a command can end."""
 
+import atexit
+import gc
+import io
 import logging
 import signal
 import sys
@@ -9,6 +12,7 @@ from contextlib import contextmanager
 from paleosweep.errors import InputError, SweepStopped, redact
 
 SOME_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+GARBAGE_THRESHOLD = 100_000
 
 
 class _ToStderr(logging.Handler):
@@ -28,6 +32,12 @@ class _ToStderr(logging.Handler):
 
 @contextmanager
 def guarded() -> Iterator[None]:
+    """Around the whole of a program: the command, or the driver of a submitted job."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # The libraries' modules hold a million objects, and scanning those for garbage takes seconds.
+    gc.set_threshold(GARBAGE_THRESHOLD)
+    atexit.register(gc.freeze)
     logger = logging.getLogger("paleosweep")
     logger.handlers, logger.propagate = [_ToStderr()], False
     logger.setLevel(logging.INFO)

@@ -1,11 +1,7 @@
 """The commands. Each imports what it needs, so that `--help` and `status` answer at once."""
 
-import atexit
-import gc
-import io
 import json
 import shutil
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -285,10 +281,5 @@ def schema() -> None:
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a user's names may not fit the locale
-        sys.stdout.reconfigure(errors="backslashreplace")
-    # The libraries' modules hold a million objects, and scanning those for garbage takes seconds.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     with guarded():
         app(prog_name="paleosweep")

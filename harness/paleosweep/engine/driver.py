@@ -1,6 +1,7 @@
 """One run of a plan into a store, from claiming it to the last line of the ledger."""
 
 import logging
+import math
 import time
 import uuid
 from collections.abc import Callable, Iterator
@@ -34,6 +35,9 @@ from paleosweep.tracking.tracker import Tracker
 
 logger = logging.getLogger(__name__)
 
+_TRACKING_SHARE = 0.05  # of a run's time, for which an allocation may stand idle for MLflow
+_LEAST_TRACKING_SECONDS = 60.0
+
 
 @dataclass(frozen=True)
 class Launch:
@@ -43,6 +47,8 @@ class Launch:
     address: str | None = None
     shows_progress: bool = True
     in_process: bool = False
+    holds_allocation: bool = False
+    """Whether the cluster's cores stay booked until the driver ends, as in a SLURM job."""
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
@@ -136,8 +142,15 @@ class _Driver:
             with suppress(StoreError):  # the error that ended the run says more
                 self._store_records()
             forget_running(self._store.files)
-            is_tracked = self._tracker.close(lambda: self._interrupts.count > 0)
+            is_tracked = self._tracker.close(
+                lambda: self._interrupts.count > 0, self._tracking_seconds()
+            )
         return is_tracked
+
+    def _tracking_seconds(self) -> float:
+        if not self._launch.holds_allocation:
+            return math.inf
+        return max(_LEAST_TRACKING_SECONDS, _TRACKING_SHARE * (time.time() - self._started))
 
     def _work(self) -> None:
         with (

@@ -77,17 +77,18 @@ class Courier:
                 retry_seconds = longer if self.outage else _FIRST_RETRY_SECONDS
 
     def _empty_backlog(self) -> None:
-        is_fresh = False
+        stumbled_at = None
         while not self._is_stopped and (first := self._wanted.backlog.first()):
             if self._mirror is None:
-                self._mirror, is_fresh = self._connect(), True
+                self._mirror = self._connect()
                 continue
             try:
                 self._deliver(self._mirror, *first)
             except Exception:
-                if is_fresh:
+                if stumbled_at == first[0]:
                     raise
-                self._mirror = None  # a new connection replaces what was deleted or damaged
+                # A new connection replaces an experiment or a database that is gone or damaged.
+                self._mirror, stumbled_at = None, first[0]
                 continue
             self._wanted.backlog.remove(*first)
             self._pause()
@@ -121,12 +122,13 @@ class Courier:
             try:
                 mirror.show(run := view())
             except Exception as error:
-                fault = Fault.of(error)
+                if (fault := Fault.of(error)).is_of_database:
+                    raise
             else:
                 self.refusals.pop(key, None)
                 return
             mirror.check()
-        what = f"the {run.tags['level']} '{run.name[:60]}' ({key[:12]})" if run else key
+        what = f"the {run.tags['level']} {run.name[:60]!r} ({key[:12]})" if run else key
         if not self.refusals and self._wanted.is_running:
             logger.warning("MLflow refuses %s, and gets the rest: %s", what, fault.reason)
         self.refusals[key] = Refusal(what, fault)

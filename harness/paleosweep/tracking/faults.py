@@ -20,6 +20,7 @@ _LASTING_TEXT = re.compile(
     r"|authentication failed|no password supplied|pg_hba|does not exist|Access denied"
     r"|CERTIFICATE_VERIFY_FAILED"
 )
+_DATABASE_TEXT = re.compile(r"image is malformed|not a database|no such table|disk is full")
 _LONGEST_REASON = 300
 
 
@@ -36,6 +37,11 @@ class Fault:
     reason: str
     """One line, without credentials."""
     is_passing: bool
+
+    @property
+    def is_of_database(self) -> bool:
+        """Whether it is no run's own, though a small write may still succeed."""
+        return bool(_DATABASE_TEXT.search(self.reason))
 
     @classmethod
     def of(cls, error: BaseException) -> "Fault":

@@ -1,6 +1,7 @@
 """Feeds MLflow from a thread, so that a slow or dead server never holds up the work."""
 
 import logging
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -41,23 +42,32 @@ class Tracker:
         self._pace.count_trial()
         self._wanted.put_trial(point, index, record)
 
-    def close(self, is_hurried: Callable[[], bool] = lambda: False) -> bool:
+    def close(
+        self, is_hurried: Callable[[], bool] = lambda: False, most_seconds: float = math.inf
+    ) -> bool:
         """Wait while MLflow makes progress, and say whether it has all that it will take."""
         self._wanted.end()
-        return _see_through(self._courier, self._wanted, self._destination, is_hurried)
+        return _see_through(
+            self._courier, self._wanted, self._destination, is_hurried, most_seconds
+        )
 
 
 def fill_in(destination: Destination, wanted: WantedRuns) -> bool:
     """Write what MLflow lacks of a sweep at rest. The caller keeps other writers out."""
     courier = Courier(destination, wanted, Pace(), is_sole_writer=True)
-    return _see_through(courier, wanted, destination, lambda: False)
+    return _see_through(courier, wanted, destination, lambda: False, math.inf)
 
 
 def _see_through(
-    courier: Courier, wanted: WantedRuns, destination: Destination, is_hurried: Callable[[], bool]
+    courier: Courier,
+    wanted: WantedRuns,
+    destination: Destination,
+    is_hurried: Callable[[], bool],
+    most_seconds: float,
 ) -> bool:
     patience = _SERVER_SILENCE_SECONDS if destination.is_server else _DATABASE_SILENCE_SECONDS
-    start, has_told = time.monotonic(), False
+    start = time.monotonic()
+    has_told = is_out_of_time = False
     courier.finish()
     try:
         while courier.thread.is_alive():
@@ -65,6 +75,8 @@ def _see_through(
             if now > max(start, courier.last_sign_of_life) + patience:
                 break
             if is_hurried() and now > start + _HURRIED_SECONDS:
+                break
+            if is_out_of_time := now >= start + most_seconds:
                 break
             if not has_told and now > start + _NOTICE_SECONDS:
                 has_told = True
@@ -78,7 +90,13 @@ def _see_through(
         courier.stop()
         courier.thread.join(0.5)
     _warn_of_refusals(list(courier.refusals.values()))
-    if wanted.backlog and not is_hurried():
+    if wanted.backlog and is_out_of_time and not courier.outage:
+        logger.warning(
+            "MLflow lacks up to %d runs, which are not worth holding the allocation for; "
+            "`paleosweep ui` or `resume` fills them in",
+            len(wanted.backlog),
+        )
+    elif wanted.backlog and not is_hurried():
         fault = courier.outage or Fault("it does not answer", is_passing=True)
         outlook = "which `paleosweep resume` fills in"
         if not fault.is_passing:

@@ -11,6 +11,7 @@ from pathlib import Path
 from paleosweep.errors import InputError
 from paleosweep.store.files import LocalFiles
 from paleosweep.store.lock import exclusive
+from paleosweep.store.store import Store
 from paleosweep.tracking.database import drafted, prepare_database
 from paleosweep.tracking.faults import Busy, Unusable
 from paleosweep.tracking.location import ARTIFACTS, DATABASE, sqlite_uri
@@ -41,7 +42,7 @@ def mend_database(folder: Path, cache: Path) -> None:
     path, artifacts = folder / DATABASE, (folder / ARTIFACTS).as_uri()
     _require_addressable(path)
     _drop_connections(path)
-    if path.exists() and path.stat().st_nlink > 1:  # as after `cp -al`, which shares the file
+    if path.exists() and _is_shared(path):
         with drafted(path) as draft:
             shutil.copyfile(path, draft)
     if path.exists() and (flaw := _flaw(path)):
@@ -85,6 +86,13 @@ def _drop_connections(path: Path) -> None:
 
     if engine := getattr(SqlAlchemyStore, "_engine_map", {}).get(sqlite_uri(path)):
         engine.dispose()
+
+
+def _is_shared(path: Path) -> bool:
+    """Whether it is another store's file too, as after `cp -al` or `cp -as`."""
+    if path.is_symlink():
+        return Store.find(path.resolve().parent) is not None
+    return path.stat().st_nlink > 1
 
 
 def _flaw(path: Path) -> str | None:

@@ -4,16 +4,24 @@ import os
 import shutil
 import signal
 import sqlite3
+import threading
 import urllib.request
 from contextlib import closing
 
 import pytest
 from mlflow import MlflowClient
 
+from paleosweep.api.running import plan_sweep
+from paleosweep.engine import driver
 from paleosweep.errors import InputError
+from paleosweep.settings.sections import Tracking
+from paleosweep.settings.sweep import load_sweep
+from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
 from paleosweep.tracking import upkeep
 from paleosweep.tracking.location import sqlite_uri
+from paleosweep.tracking.pace import Pace
+from paleosweep.tracking.tracker import Tracker
 from paleosweep.tracking.viewing import up_to_date
 from support.assemblages import write_calibration
 from support.commands import started
@@ -74,6 +82,17 @@ def test_another_releases_or_a_damaged_database_is_kept_and_rebuilt(run_into, tm
         assert counts(store) == [1, 2, 4]
     assert {old.name: old.read_bytes() for old in store.glob("mlflow.old*")} == kept
     assert list(tmp_path.iterdir()) == [store]
+
+
+def test_damage_during_a_sweep_is_mended_too(run_into, tmp_path):
+    store = Store.open(path := run_into(tmp_path / "store"))
+    tracker = Tracker(store, store.plan(), ledger := Ledger(store.files), Tracking(experiment="b"))
+    client = MlflowClient(sqlite_uri(path / "mlflow.db"))
+    wait_until(lambda: len(client.search_runs(["2"], "status = 'FINISHED'")) == 7)
+    execute(path / "mlflow.db", "DROP TABLE metrics")
+    next(iter(ledger.points.values()))["scores"]["value"] = 7.0
+    assert tracker.close()
+    assert counts(path) == [1, 2, 4] and (path / "mlflow.old-1.db").exists()
 
 
 def test_a_locked_database_is_no_damaged_one(run_into, tmp_path, monkeypatch, caplog):
@@ -157,3 +176,19 @@ def test_a_read_only_store_is_shown_from_a_copy(run_into, tmp_path, monkeypatch)
         assert sweep.info.artifact_uri.startswith(destination.folder.as_uri())
         assert [path.read_text() for path in destination.folder.rglob("note.txt")] == ["mine"]
     assert contents(store) == before and not destination.folder.exists()
+
+
+def test_what_an_allocation_is_not_held_for_is_filled_in_by_ui(run_into, tmp_path, caplog):
+    plan = plan_sweep(load_sweep(SWEEP | {"tracking": {"figures": False}}))
+    launch = driver.Launch(in_process=True, shows_progress=False, holds_allocation=True)
+    is_free = threading.Event()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(driver, "_LEAST_TRACKING_SECONDS", 0.0)
+        patch.setattr(driver, "_TRACKING_SHARE", 0.0)
+        patch.setattr(Pace, "rest", lambda _: is_free.wait())
+        try:
+            store, is_tracked = driver.drive(plan, tmp_path / "store", launch)
+        finally:
+            is_free.set()
+    assert not is_tracked and "not worth holding the allocation" in caplog.text
+    wait_until(lambda: look_at(store.location) == 7)

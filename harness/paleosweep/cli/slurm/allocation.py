@@ -15,13 +15,13 @@ from enum import Enum, auto
 from paleosweep.cli.exits import BAD_INPUT, INTERRUPTED, SOME_FAILED
 from paleosweep.cli.slurm.control import TimeLimit, node_names
 from paleosweep.cli.slurm.job import python_command
-from paleosweep.cli.slurm.node import RayNode, ending, memory_shares, ray_node
+from paleosweep.cli.slurm.node import RayNode, ending, ray_node
 from paleosweep.cli.slurm.record import JobRecord
 from paleosweep.cli.slurm.room import require_room
 from paleosweep.cli.slurm.signals import LOOK_SECONDS
 from paleosweep.cli.slurm.steps import WorkerStep, end_steps
 from paleosweep.engine.runners.cluster import QUIET_ENVIRONMENT
-from paleosweep.engine.runners.machine import usable_cpus
+from paleosweep.engine.runners.machine import memory_shares, usable_cpus
 
 logger = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ def main() -> None:
             os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
         if text:
             job = Job.from_json(text)
-            how = Launch(job.workers, address)
+            how = Launch(job.workers, address, holds_allocation=True)
             sys.exit(conclude(launch(job.sweep, job.out, how, job.keeps_results)))
 
 

@@ -18,31 +18,22 @@ from typing import Any
 import psutil
 
 from paleosweep.cli.slurm.job import python_command
-from paleosweep.engine.runners.machine import short_temporary_folder, usable_cpus, usable_memory
+from paleosweep.engine.runners.machine import memory_shares, short_temporary_folder, usable_cpus
 from paleosweep.errors import redact
 
 _START_SECONDS = 300.0  # on some shared file systems, imports alone take minutes
 _DYING_SECONDS = 5.0
-_OBJECT_STORE_SHARE = 0.15
-_LEAST_OBJECT_STORE_BYTES = 80 * 2**20  # Ray refuses less than 75 MiB
-_MOST_OBJECT_STORE_BYTES = 8 * 2**30
 _LAST_LINES = 5
 _LIBC = ctypes.CDLL(None)
 _PR_SET_PDEATHSIG = 1
+# Ray opens its own folder to all users, so that lies within a private one. One letter still fits.
+_RAYS_FOLDER = "r"
 _OUTPUT_FILE = "ray-start.log"
 _IN_USE_FILE = f"paleosweep-{socket.gethostname()}.lock"
 
 # The kernel picks a free port for each of these. Ray's others are picked that way by default.
 _ANY_PORT = ("--min-worker-port=0", "--max-worker-port=0", "--dashboard-agent-listen-port=0")
 _HEAD = ("--head", "--port=0", "--include-dashboard=false", "--no-monitor")
-
-
-def memory_shares() -> tuple[int, int]:
-    """The job's memory on this node, in bytes: what actors can book, and Ray's object store."""
-    total = usable_memory()
-    for_objects = min(int(_OBJECT_STORE_SHARE * total), _MOST_OBJECT_STORE_BYTES)
-    for_objects = max(for_objects, _LEAST_OBJECT_STORE_BYTES)
-    return max(total - for_objects, 0), for_objects
 
 
 class RayNode:
@@ -59,8 +50,8 @@ class RayNode:
         self._vital: dict[str, psutil.Process] = {}
         for_actors, for_objects = memory_shares()
         command = [*python_command("ray.scripts.scripts"), "start", "--block", *_ANY_PORT]
-        command += [f"--temp-dir={folder}", "--include-log-monitor=false", "--num-gpus=0"]
-        command += [f"--object-store-memory={for_objects}"]
+        command += [f"--temp-dir={folder / _RAYS_FOLDER}", "--include-log-monitor=false"]
+        command += [f"--object-store-memory={for_objects}", "--num-gpus=0"]
         if head_address:
             command += [f"--address={head_address}", f"--num-cpus={usable_cpus()}"]
             command += [f"--memory={for_actors}"]
@@ -79,16 +70,17 @@ class RayNode:
     def address(self) -> str | None:
         """The cluster's, once this node has started."""
         with suppress(FileNotFoundError):
-            return (self._folder / "ray_current_cluster").read_text() or None
+            return (self._folder / _RAYS_FOLDER / "ray_current_cluster").read_text() or None
         return None
 
     def problem(self) -> str | None:
         """Why the node is dead, if it is. Ray itself overlooks a daemon that ends on SIGTERM."""
         if len(self._vital) < len(self._vital_names):
             self._find_daemons()
-        for name, daemon in self._vital.items():
-            if not _is_alive(daemon):
-                return f"its {name} has ended{self._last_lines(f'session_latest/logs/{name}.err')}"
+        # `ray start` kills the others within a second, so any of the dead may be the cause.
+        if dead := sorted(name for name, daemon in self._vital.items() if not _is_alive(daemon)):
+            logs = (f"{_RAYS_FOLDER}/session_latest/logs/{name}.err" for name in dead)
+            return f"its {' and '.join(dead)} ended{''.join(map(self._last_lines, logs))}"
         if (status := self._process.poll()) is not None:
             return f"`ray start` {ending(status)}{self._last_lines(_OUTPUT_FILE)}"
         if time.monotonic() > self._began + _START_SECONDS and not self.address():
@@ -138,6 +130,8 @@ def ray_node(head_address: str | None = None) -> Iterator[RayNode]:
             yield node
         finally:
             node.kill()
+            # SLURM may kill this process at any moment, so the lock file goes last.
+            shutil.rmtree(folder / _RAYS_FOLDER, ignore_errors=True)
 
 
 def ending(status: int) -> str:

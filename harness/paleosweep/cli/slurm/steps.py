@@ -89,7 +89,7 @@ class WorkerStep:
         reason = reason or f" srun {ending(status)}"
         self._output.seek(0)
         self._output.truncate()
-        outcome = "is started again"
+        outcome = f"gets try {self._tries + 1} of {_MOST_TRIES}"
         if self.is_given_up:
             outcome = f"is given up after {_MOST_TRIES} tries"
         logger.warning("the worker on %s was lost, and %s:%s", self._node, outcome, reason)

@@ -29,7 +29,6 @@ from paleosweep.store.store import Store
 logger = logging.getLogger(__name__)
 
 _IDLE_SECONDS = 15.0
-_SILENT_SECONDS = 0.5  # an actor that has been idle for longer may have died unnoticed
 _PATIENCE_SECONDS = 30.0
 _MOST_FALSE_STARTS = 20
 _ERRAND_SECONDS = 15.0
@@ -45,7 +44,7 @@ class _Remote:
     call: ray.ObjectRef
     """The latest: its start-up check, or a job."""
     ping: ray.ObjectRef | None = None
-    """Sent just ahead of the job. If it failed too, the actor was dead before the job came."""
+    """Sent just ahead of a retry. If it failed too, the actor was dead before the job came."""
 
 
 class ActorPool:
@@ -120,9 +119,8 @@ class ActorPool:
             self._waiting_since = None
 
     def assign(self, actor: Actor, job: Job) -> None:
-        remote, now = self._remotes[actor], time.monotonic()
-        is_doubtful = job.losses or now - actor.since > _SILENT_SECONDS
-        remote.ping = remote.handle.ping.remote() if is_doubtful else None
+        remote = self._remotes[actor]
+        remote.ping = remote.handle.ping.remote() if job.losses else None
         point = self._deliveries.handle(job.point)
         remote.call = remote.handle.run.remote(
             job.task, point, job.alarm_seconds, self._deliveries.sources

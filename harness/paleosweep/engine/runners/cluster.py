@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from paleosweep.engine.runners import release
 from paleosweep.engine.runners.environment import environment
-from paleosweep.engine.runners.machine import short_temporary_folder, usable_cpus, usable_memory
+from paleosweep.engine.runners.machine import memory_shares, short_temporary_folder, usable_cpus
 from paleosweep.errors import InputError, redact
 from paleosweep.settings.sections import Resources
 from paleosweep.store.store import Store
@@ -23,9 +23,6 @@ from paleosweep.store.store import Store
 _CONNECT_SECONDS = 5
 _LONGEST_CAUSE = 400
 _NODE_CHECK_SECONDS = 120
-_OBJECT_STORE_SHARE = 0.15  # of the free memory
-_MOST_COUNTED_BYTES = 16 * 2**30
-_LEAST_OBJECT_STORE_BYTES = 80 * 2**20  # Ray refuses much less
 # Left as Ray sets it, a later `breakpoint()` in this process would wait for Ray's debugger.
 _SET_BY_RAY = ("PYTHONBREAKPOINT",)
 
@@ -110,9 +107,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
 def _start_head(folder: Path, cpus: int) -> None:
     import ray
 
-    memory = usable_memory()
-    for_objects = int(_OBJECT_STORE_SHARE * min(memory, _MOST_COUNTED_BYTES))
-    for_objects = max(for_objects, _LEAST_OBJECT_STORE_BYTES)
+    for_actors, for_objects = memory_shares()
     # Ray's usual folder is shared by all users, and some of its parts heed only the variable.
     private = {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
     try:
@@ -125,7 +120,7 @@ def _start_head(folder: Path, cpus: int) -> None:
                 include_dashboard=False,
                 logging_level=logging.ERROR,
                 log_to_driver=False,
-                _memory=max(memory - for_objects, 1),
+                _memory=for_actors,
                 _temp_dir=str(folder),
             )
     except Exception as error:  # Ray's have no common type

@@ -16,6 +16,10 @@ _PREFIX = "ps-"
 _MOST_PARENT_BYTES = _MOST_FOLDER_BYTES - len(f"/{_PREFIX}12345678")
 _SHORT_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 
+_OBJECT_STORE_SHARE = 0.15
+_LEAST_OBJECT_STORE_BYTES = 80 * 2**20  # Ray refuses less than 75 MiB
+_MOST_OBJECT_STORE_BYTES = 8 * 2**30
+
 _OWN_CGROUPS = Path("/proc/self/cgroup")
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 
@@ -55,6 +59,14 @@ def usable_memory() -> int:
     for group in _cgroups("memory"):
         limits += _positive(_read(group, "memory.max", "memory.limit_in_bytes"))
     return min(limits)
+
+
+def memory_shares() -> tuple[int, int]:
+    """The usable memory in two parts, in bytes: what actors can book, and Ray's object store."""
+    total = usable_memory()
+    for_objects = min(int(_OBJECT_STORE_SHARE * total), _MOST_OBJECT_STORE_BYTES)
+    for_objects = max(for_objects, _LEAST_OBJECT_STORE_BYTES)
+    return max(total - for_objects, 1), for_objects
 
 
 def _make_short_folder() -> Path:

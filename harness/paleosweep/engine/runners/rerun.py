@@ -37,7 +37,7 @@ def rerun_trial(plan: Plan, point: Point, index: int, earlier: Record | None) ->
             return run_trials(workspace, [ticket])[0]
         jobs: deque[Job] = deque()
         outcomes: list[Record | Failure] = []
-        Sampling(point, ticket, earlier, None, jobs.append, outcomes.append).start()
+        jobs += Sampling(point, ticket, earlier, None, jobs.append, outcomes.append).next_round()
         while jobs:
             job = jobs.popleft()
             job.finish(worker.run(job), 0.0)

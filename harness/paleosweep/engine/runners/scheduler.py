@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from paleosweep.engine.runners.interrupts import GRACE_SECONDS, Interrupts
-from paleosweep.engine.runners.pool import Actor, Death, Pool
+from paleosweep.engine.runners.pool import Actor, Death, Pool, Reply
 from paleosweep.engine.scheduling.agenda import Agenda
 from paleosweep.engine.scheduling.jobs import Job, Usage
 from paleosweep.engine.work.failures import TIME_LIMIT_MESSAGE, Failure
@@ -47,11 +47,15 @@ class Scheduler:
                 self._end_overdue_jobs()
                 self._tick()
                 next_tick = time.monotonic() + _TICK_SECONDS
-            self._collect()
+            for ending in self._pool.collect(_TICK_SECONDS):
+                self._take_in(*ending)
+                if not interrupts.count:  # hundreds may have ended, and this actor need not wait
+                    self._dispatch()
             self._usage.actor_seconds += ready * (time.monotonic() - now)
         deadline = time.monotonic() + GRACE_SECONDS
         while interrupts.count == 1 and self._pool.busy and time.monotonic() < deadline:
-            self._collect()
+            for ending in self._pool.collect(_TICK_SECONDS):
+                self._take_in(*ending)
             self._tick()
         self._usage.driver_cpu_seconds = time.thread_time() - clock
         return self._usage
@@ -71,17 +75,16 @@ class Scheduler:
         idle.extend(reversed(passed_over))
         return ready
 
-    def _collect(self) -> None:
-        for actor, job, ending in self._pool.collect(_TICK_SECONDS):
-            if ending is None:
-                self._agenda.retry(job)
-            elif isinstance(ending, Death):
-                self._lose(actor, job, ending)
-            elif isinstance(ending.outcome, StoreError):
-                raise ending.outcome
-            else:
-                self._usage.busy_seconds += ending.seconds
-                job.conclude(*ending)
+    def _take_in(self, actor: Actor, job: Job, ending: Reply | Death | None) -> None:
+        if ending is None:
+            self._agenda.retry(job)
+        elif isinstance(ending, Death):
+            self._lose(actor, job, ending)
+        elif isinstance(ending.outcome, StoreError):
+            raise ending.outcome
+        else:
+            self._usage.busy_seconds += ending.seconds
+            job.conclude(*ending)
 
     def _lose(self, actor: Actor, job: Job, death: Death) -> None:
         job.losses += 1

@@ -12,10 +12,11 @@ from paleosweep.engine.protocol.experiment import Experiment
 from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.engine.scheduling.pooling import Pooling
 from paleosweep.engine.scheduling.sampling import Sampling
+from paleosweep.engine.scheduling.series import SeriesLength, in_series
 from paleosweep.engine.scheduling.shared_chains import SharedChains
 from paleosweep.engine.scheduling.steps import Steps
 from paleosweep.engine.scheduling.tidying import Tidying
-from paleosweep.engine.work.failures import Failure, attempt
+from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import BATCH_SECONDS, VECTORISED_TRIALS, BatchTask
 from paleosweep.engine.work.workspace import TrialTicket
 from paleosweep.errors import SweepStopped
@@ -25,6 +26,8 @@ from paleosweep.store.soundness import leftover_keys
 
 _EARLY_TRIALS = 10
 _LARGEST_BATCH = 2000
+_MOST_SPREAD_TRIALS = 32  # those at the end whose chains start on different workers
+_MOST_OPENINGS = 500  # in one call, since a runner cannot take in results meanwhile
 
 Entry = tuple[Point, int]
 """A trial, by its point and its place there."""
@@ -75,6 +78,7 @@ class Agenda:
         self._pooling = Pooling(plan, ledger, files, self._tidying, self._record_point)
         self._sampling: dict[str, Sampling] = {}
         self._batch_size = 1
+        self._series_length = SeriesLength()
 
     @property
     def is_finished(self) -> bool:
@@ -92,15 +96,17 @@ class Agenda:
     def most_parallel(self, chains: int) -> int:
         """An upper bound on the jobs that could start now."""
         chores = (not self._pooling.is_finished) + (not self._tidying.is_finished)
-        return len(self._ready) + chains * len(self._backlog) + chores
+        return len(self._ready) + len(self._pooling.ready) + chains * len(self._backlog) + chores
 
     def next_job(self, actor: int, actors: int) -> Job | None:
-        """For the actor of that number among so many `actors`; None if none can start there."""
+        """For the actor of that number among so many `actors`; None if none is found for it now."""
         if job := self._tidying.next_job() or self._pooling.next_job(self._is_complete):
             return job
-        passed_over = 0
+        passed_over = openings = 0
         while passed_over < len(self._ready) or self._backlog:
             if passed_over == len(self._ready):
+                if (openings := openings + 1) > _MOST_OPENINGS:
+                    break
                 self._open(actors)
                 continue
             job = self._ready[passed_over]
@@ -125,55 +131,59 @@ class Agenda:
         return not self._left[point.id]
 
     def _open(self, actors: int) -> None:
-        """Turn the next trial, or the next few tiny ones, into jobs."""
+        """Turn the next trial, or the next few short ones, into jobs."""
         point = self._backlog[0][0]
-        is_vectorised = type(point.experiment).score_batch is not Experiment.score_batch
-        size = max(self._batch_size, is_vectorised * VECTORISED_TRIALS)
-        size = min(size, math.ceil(len(self._backlog) / actors))
+        if point.stored.has_chains:
+            size = self._series_length.among(actors, len(self._backlog))
+        else:
+            is_vectorised = type(point.experiment).score_batch is not Experiment.score_batch
+            size = max(self._batch_size, is_vectorised * VECTORISED_TRIALS)
+            size = min(size, math.ceil(len(self._backlog) / actors))
         tickets: dict[int, TrialTicket] = {}
-        for _ in range(1 if point.stored.has_chains else size):
+        for _ in range(size):
             if not self._backlog or self._backlog[0][0] is not point:
                 break
             index = self._backlog.popleft()[1]
             if ticket := self._ticket(point, index):
                 tickets[index] = ticket
-        if tickets and not point.stored.has_chains:
+        if point.stored.has_chains:
+            self._sample(point, tickets, actors)
+        elif tickets:
             self._ready.append(self._batch(point, tickets))
-            return
+
+    def _sample(self, point: Point, tickets: dict[int, TrialTicket], actors: int) -> None:
+        def is_crowded() -> bool:
+            return len(tickets) > 1 or len(self._backlog) >= min(2 * actors, _MOST_SPREAD_TRIALS)
+
+        jobs: list[Job] = []
         for index, ticket in tickets.items():
-            if not self._shared_chains.may_start(
-                point, index, partial(self._backlog.appendleft, (point, index))
-            ):
-                continue
-            ticket = ticket._replace(donor=self._shared_chains.finished(point, index))
-            earlier = self._ledger.trials.get(ticket.id)
-            conclude = partial(self._conclude, point, index)
-            sampling = Sampling(
-                point,
-                ticket,
-                earlier,
-                self._time_limit,
-                self._ready.append,
-                conclude,
-                is_crowded=lambda: len(self._backlog) >= 2 * actors,
-            )
-            self._sampling[ticket.id] = sampling
-            sampling.start()
+            if self._shared_chains.may_start(point, index, self._putting_back(point, index)):
+                self._sampling[ticket.id] = Sampling(
+                    point,
+                    ticket._replace(donor=self._shared_chains.finished(point, index)),
+                    self._ledger.trials.get(ticket.id),
+                    self._time_limit,
+                    self._ready.append,
+                    partial(self._conclude, point, index),
+                    is_crowded,
+                )
+                jobs += self._sampling[ticket.id].next_round()
+        is_series = len(tickets) > 1 and len(jobs) > 1
+        self._ready.extend([in_series(jobs, actors, self._ready.extend)] if is_series else jobs)
+
+    def _putting_back(self, point: Point, index: int) -> Callable[[], None]:
+        return partial(self._backlog.appendleft, (point, index))
 
     def _ticket(self, point: Point, index: int) -> TrialTicket | None:
         """None if the trial has to wait for a shared step, or has failed with one."""
-        experiment = point.experiment
         case, replicate = point.stored.locate(index)
-        if type(experiment).shared_steps is Experiment.shared_steps:
+        if type(point.experiment).shared_steps is Experiment.shared_steps:
             return TrialTicket(point.stored.trial_ids[index], case, replicate, {})
-        steps = attempt(partial(point.shared_steps, case, replicate), None)
-        if isinstance(steps, Failure):
-            self._conclude(point, index, steps)
-        elif self._steps.are_settled(
-            steps.values(), point, partial(self._backlog.appendleft, (point, index))
-        ):
-            if not (failure := self._steps.failure(steps.values())):
-                keys = {name: step.key for name, step in steps.items()}
+        keys = self._steps.start(point, case, replicate)
+        if isinstance(keys, Failure):
+            self._conclude(point, index, keys)
+        elif self._steps.are_settled(keys.values(), self._putting_back(point, index)):
+            if not (failure := self._steps.failure(keys.values())):
                 return TrialTicket(point.stored.trial_ids[index], case, replicate, keys)
             self._conclude(point, index, failure)
         return None
@@ -213,7 +223,8 @@ class Agenda:
             self._early.clear()
             self._pooling.touch(point)
         self._ledger.add("trial", record)
-        self._sampling.pop(trial_id, None)
+        if sampling := self._sampling.pop(trial_id, None):
+            self._series_length.note(sampling.seconds)
         if record["state"] == "done" and ("kept" in record or "kept" in earlier):
             self.tidy(point, index)
         self._shared_chains.ended(point, index)

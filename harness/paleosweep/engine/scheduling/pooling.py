@@ -1,6 +1,7 @@
 """Keeps each point's pooled row up with its trials, at a small share of the sweep's time."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.protocol.hashing import digest
 from paleosweep.engine.scheduling.jobs import Job
+from paleosweep.engine.scheduling.parts import submit_pooling
 from paleosweep.engine.scheduling.tidying import Tidying
 from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import PoolTask
@@ -18,6 +20,8 @@ from paleosweep.store.plans import StoredPlan, StoredPoint
 
 _LEAST_PAUSE_SECONDS = 5.0
 _PAUSE_PER_SECOND_SPENT = 100
+_PAUSE_PER_STALE_POINT = 1e-4  # in seconds, so that looking for due ones costs the driver little
+_LONG_SECONDS = 5.0
 
 
 class Pooling:
@@ -41,7 +45,11 @@ class Pooling:
         self._record = record
         self._stale = {point.id: point for point in plan.points if self._is_stale(point)}
         self._running: set[str] = set()
+        self._starts: dict[str, float] = {}
         self._not_before: dict[str, float] = {}
+        self._due: deque[Point] = deque()
+        self._next_look = 0.0
+        self.ready: deque[Job] = deque()
 
     @property
     def is_finished(self) -> bool:
@@ -51,26 +59,43 @@ class Pooling:
         self._stale[point.id] = point
 
     def next_job(self, is_complete: Callable[[Point], bool]) -> Job | None:
-        now = time.monotonic()
-        for point in self._stale.values():
-            is_due = now >= self._not_before.get(point.id, 0) or is_complete(point)
-            if is_due and point.id not in self._running:
-                return self._job(self._stale.pop(point.id))
-        return None
+        if not self._due and (now := time.monotonic()) >= self._next_look:
+            self._due.extend(
+                p for p in self._stale.values() if self._is_due(p, is_complete(p), now)
+            )
+            self._next_look = now + _PAUSE_PER_STALE_POINT * len(self._stale)
+        while self._due and not self.ready:
+            self._start(self._stale.pop(self._due.popleft().id))
+        return self.ready.popleft() if self.ready else None
 
-    def _job(self, point: Point) -> Job | None:
+    def _is_due(self, point: Point, is_complete: bool, now: float) -> bool:
+        if point.id not in self._running:
+            return is_complete or now >= self._not_before.get(point.id, 0)
+        # A point's last pooling does not wait for a long one that lacks some of its trials.
+        return is_complete and now > self._starts.get(point.id, now) + _LONG_SECONDS
+
+    def _start(self, point: Point) -> None:
         start = time.monotonic()
         if not (done := self._done(point)):
-            return None
+            return
         self._running.add(point.id)
+        self._starts[point.id] = start
         basis = _basis(point, done)
         # Each basis has a key of its own, so that a reader never meets a half-written tree.
         task = pool_task(point.stored, done, f"points/{point.id}.{basis[:8]}.zarr")
         known = {"id": point.id, "basis": basis, "trials": len(done)}
-        return Job(task, point, partial(self._finish, point, known, start))
+        submit_pooling(point, task, self.ready.append, partial(self._finish, point, known, start))
 
-    def _finish(self, point: Point, known: Record, start: float, outcome: Any, _: float) -> None:
-        pause = max(_LEAST_PAUSE_SECONDS, _PAUSE_PER_SECOND_SPENT * (time.monotonic() - start))
+    def _finish(
+        self, point: Point, known: Record, start: float, outcome: Any, seconds: float
+    ) -> None:
+        if self._starts.get(point.id) != start:  # it was overtaken
+            if not isinstance(outcome, Failure) and "outputs" in outcome:
+                self._tidying.remove(point, [outcome["outputs"]])
+            return
+        del self._starts[point.id]
+        spent = max(seconds, time.monotonic() - start)
+        pause = max(_LEAST_PAUSE_SECONDS, _PAUSE_PER_SECOND_SPENT * spent)
         self._not_before[point.id] = time.monotonic() + pause
         if isinstance(outcome, Failure):
             failure = replace(outcome, message=f"pooling failed: {outcome.message}")

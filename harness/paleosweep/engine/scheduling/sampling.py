@@ -50,7 +50,7 @@ class Sampling:
         self._progress: dict[int, ChainProgress] = {}
         self._hosts: dict[int, int] = {}
         self._running = self._repairs = 0
-        self._seconds = 0.0
+        self.seconds = 0.0
         self._has_failed = False
         self._printed = Excerpt()
         self.began: float | None = None
@@ -60,25 +60,28 @@ class Sampling:
     def iterations(self) -> int:
         return sum(progress.iteration for progress in self._progress.values())
 
-    def start(self) -> None:
+    def next_round(self) -> list[Job]:
+        """The jobs that set the chains going. The caller submits those of the first round."""
         self._running = self._point.sampler.chains
         chains = range(self._running)
-        if self._is_crowded():
-            job = self._job(RoundTask([*map(self._chain_task, chains)]), self._round_ended)
-            job.claim = self._claim_all
+        if not self._is_crowded():
+            return [self._chain_job(chain) for chain in chains]
+        job = self._job(RoundTask([*map(self._chain_task, chains)]), self._round_ended)
+        job.claim = self._claim_all
+        return [job]
+
+    def _start_round(self) -> None:
+        for job in self.next_round():
             self._submit(job)
-        else:
-            for chain in chains:
-                self._run_chain(chain)
 
     def _chain_task(self, chain: int) -> ChainTask:
         known = self._progress[chain].iteration if chain in self._progress else None
         return ChainTask(self._ticket, chain, known, self._draws)
 
-    def _run_chain(self, chain: int) -> None:
+    def _chain_job(self, chain: int) -> Job:
         job = self._job(self._chain_task(chain), partial(self._advanced, chain))
         job.claim = partial(self._claim, chain)
-        self._submit(job)
+        return job
 
     def _claim_all(self, actor: int, _: int) -> bool:
         self._hosts = dict.fromkeys(range(self._point.sampler.chains), actor)
@@ -95,7 +98,7 @@ class Sampling:
         for chain, outcome in enumerate(outcomes):
             self._advanced(chain, outcome)
         for chain in range(len(outcomes), chains):
-            self._run_chain(chain)
+            self._submit(self._chain_job(chain))
 
     def _claim(self, chain: int, actor: int, actors: int) -> bool:
         """Chains are spread as evenly as the number of actors allows."""
@@ -109,7 +112,7 @@ class Sampling:
     def _advanced(self, chain: int, outcome: tuple[ChainProgress, bool]) -> None:
         self._progress[chain], has_arrived = outcome
         if not has_arrived:
-            self._run_chain(chain)
+            self._submit(self._chain_job(chain))
             return
         self._running -= 1
         if not self._running:
@@ -123,7 +126,7 @@ class Sampling:
         self._note(assessment.convergence)
         if assessment.record is None:
             self._draws = assessment.next_draws or self._draws
-            self.start()
+            self._start_round()
             return
         record = assessment.record
         record["cpu_seconds"] += sum(progress.cpu_seconds for progress in self._progress.values())
@@ -136,7 +139,7 @@ class Sampling:
             self._conclude(Failure("the store keeps losing or damaging this trial's chunks"))
             return
         self._progress.clear()  # each chain then checks what it has written
-        self.start()
+        self._start_round()
 
     def _conclude(self, outcome: Record | Failure) -> None:
         if printed := self._printed.take():
@@ -153,13 +156,13 @@ class Sampling:
 
     def _job(self, task: Task, proceed: Callable[[Any], None]) -> Job:
         def finish(outcome: Any, seconds: float) -> None:
-            self._seconds += seconds
+            self.seconds += seconds
             if self._has_failed:
                 return
             self._has_failed = isinstance(outcome, Failure)
             (self._conclude if self._has_failed else proceed)(outcome)
 
-        left = None if self._time_limit is None else self._time_limit - self._seconds
+        left = None if self._time_limit is None else self._time_limit - self.seconds
         return Job(
             task,
             self._point,

@@ -14,7 +14,7 @@ from paleosweep.store.ledger import Ledger
 
 logger = logging.getLogger(__name__)
 
-_LARGEST_BATCH = 25
+_LARGEST_BATCH = 100
 
 
 class _Removal(NamedTuple):

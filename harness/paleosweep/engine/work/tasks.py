@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
@@ -11,6 +11,7 @@ import xarray as xr
 
 from paleosweep.engine.protocol.experiment import Experiment, FinishedTrial, Result, SharedStep
 from paleosweep.engine.protocol.hashing import stream
+from paleosweep.engine.protocol.marks import Part, merge_of
 from paleosweep.engine.protocol.slabs import Slabs
 from paleosweep.engine.work.chains import Chain, ChainProgress, TrialDraws
 from paleosweep.engine.work.convergence import Convergence, assess_convergence
@@ -168,6 +169,28 @@ class RoundTask:
 
 
 @dataclass(frozen=True)
+class SeriesTask:
+    """Tasks of different trials in turn, until its time is up.
+
+    For each that it has run, it gives the result or failure, the seconds, and what was printed.
+    """
+
+    tasks: list[Task]
+    seconds: float
+    time_limit: float | None
+
+    def run(self, workspace: Workspace) -> list[tuple[Any, float, str]]:
+        deadline = time.monotonic() + self.seconds
+        endings: list[tuple[Any, float, str]] = []
+        for task in self.tasks:
+            if (start := time.monotonic()) > deadline and endings:
+                break
+            outcome = attempt(partial(task.run, workspace), self.time_limit)
+            endings.append((outcome, time.monotonic() - start, workspace.witness.end()))
+        return endings
+
+
+@dataclass(frozen=True)
 class BatchTask:
     """Trials without chains. It stops when its time is up, and gives results for those it ran."""
 
@@ -215,10 +238,14 @@ def run_trials(workspace: Workspace, tickets: list[TrialTicket]) -> list[Record]
 
 @dataclass(frozen=True)
 class PoolTask:
-    """Pools a point's trials, given as id, form, case, replicate and scores. Outputs go to `key`."""
+    """Pools a point's trials, given as id, form, case, replicate and scores. Outputs go to `key`.
+
+    It merges `parts` instead, if these have been pooled already.
+    """
 
     trials: list[tuple[str, str, Case, int, Mapping[str, float]]]
     key: str
+    parts: Sequence[Part] = ()
 
     def pool(self, workspace: Workspace) -> Result:
         def outputs(trial_id: str, kept: str) -> xr.Dataset:
@@ -228,6 +255,8 @@ class PoolTask:
             FinishedTrial(case, replicate, scores, partial(outputs, trial_id, kept))
             for trial_id, kept, case, replicate, scores in self.trials
         ]
+        if self.parts and (merge := merge_of(workspace.experiment)):
+            return merge(trials, self.parts)
         return workspace.experiment.pool(workspace.inputs, trials)
 
     def run(self, workspace: Workspace) -> Record:
@@ -240,6 +269,18 @@ class PoolTask:
             record["follows_cf"] = "CF-" in result.outputs.attrs.get("Conventions", "")
             record["table"] = "table" in result.outputs.attrs
         return record
+
+
+@dataclass(frozen=True)
+class PartTask:
+    """Pools some of a large point's trials, and stores nothing."""
+
+    pooling: PoolTask
+
+    def run(self, workspace: Workspace) -> Part:
+        outputs = self.pooling.pool(workspace).outputs
+        assert outputs is not None, "only a pool with outputs gains by parts"
+        return len(self.pooling.trials), outputs
 
 
 @dataclass(frozen=True)

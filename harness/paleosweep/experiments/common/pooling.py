@@ -1,12 +1,13 @@
 """Pooling the outputs of a point's trials."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleosweep.engine.protocol.experiment import FinishedTrial
+from paleosweep.engine.protocol.marks import Part
 from paleosweep.experiments.common.own_methods import MethodError
 
 
@@ -41,9 +42,17 @@ def mean_outputs(
     trials: Sequence[FinishedTrial], change: Callable[[xr.Dataset], xr.Dataset] = lambda all_: all_
 ) -> xr.Dataset:
     """The mean of each output after `change`, and the root mean square of each RMSE."""
+    return mean_of_parts((1, change(trial.load_outputs())) for trial in trials)
+
+
+def mean_of_parts(parts: Iterable[Part]) -> xr.Dataset:
+    """`mean_outputs` of all the trials, from that of each part."""
     sums: dict[Any, Any] = {}
-    for trial in trials:
-        for name, values in (outputs := change(trial.load_outputs())).items():
-            sums[name] = values.to_numpy() ** (2 if is_rmse(str(name)) else 1) + sums.get(name, 0)
-    means = {name: total / len(trials) for name, total in sums.items()}
+    trials = 0
+    for count, outputs in parts:
+        trials += count
+        for name, values in outputs.items():
+            power = 2 if is_rmse(str(name)) else 1
+            sums[name] = count * values.to_numpy() ** power + sums.get(name, 0)
+    means = {name: total / trials for name, total in sums.items()}
     return outputs.copy(data={n: np.sqrt(v) if is_rmse(n) else v for n, v in means.items()})

@@ -16,6 +16,7 @@ from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
 from paleosweep.engine.protocol.experiment import Draws, Experiment, SharedStep, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
+from paleosweep.engine.protocol.marks import by_case
 from paleosweep.errors import suggest
 from paleosweep.experiments.spatial.data_settings import FieldData
 from paleosweep.experiments.spatial.fields import Fields, load_fields
@@ -90,6 +91,7 @@ class FieldExperiment(Experiment):
     def observations(self, trial: Trial) -> GaussianProxies | Fossils:
         return trial.inputs.network.observations.select(self.observed_rows(trial))
 
+    @by_case
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
         if self.model.is_own:
             return {}

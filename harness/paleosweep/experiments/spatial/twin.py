@@ -12,15 +12,30 @@ from paleocore.spatial.presences import Fossils
 from paleocore.spatial.proxies import GaussianProxies
 from paleocore.validation.scores import score_draws, score_draws_or_point, summarise
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial, pool_trials
+from paleosweep.engine.protocol.marks import Part, in_parts
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError, suggest
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.field_settings import Name
 from paleosweep.experiments.common.figures import score_maps
-from paleosweep.experiments.common.pooling import is_rmse, mean_outputs, require_like_spread
+from paleosweep.experiments.common.pooling import (
+    is_rmse,
+    mean_of_parts,
+    mean_outputs,
+    require_like_spread,
+)
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
 from paleosweep.experiments.spatial.data_settings import TwinPseudoproxies
 from paleosweep.store.plans import Case
+
+
+def _pooled_scores(trials: Sequence[FinishedTrial]) -> dict[str, float]:
+    require_like_spread(trials)
+    return pool_trials(trials, is_rmse)
+
+
+def _merged(trials: Sequence[FinishedTrial], parts: Sequence[Part]) -> Result:
+    return Result(_pooled_scores(trials), mean_of_parts(parts))
 
 
 class IdenticalTwin(FieldExperiment):
@@ -80,6 +95,7 @@ class IdenticalTwin(FieldExperiment):
         converged = trial.inputs.network.has_converged(trial.shared)
         return Result(scores, xr.Dataset(maps, fields.coords()), converged)
 
+    @in_parts(_merged)
     def pool(self, inputs: FieldInputs, trials: Sequence[FinishedTrial]) -> Result:
         def as_scores(maps: xr.Dataset) -> xr.Dataset:
             for variable in inputs.fields.variables:
@@ -89,8 +105,7 @@ class IdenticalTwin(FieldExperiment):
                 maps = maps.drop_vars([variable.label(n) for n in ("truth", "absolute_error")])
             return maps
 
-        require_like_spread(trials)
-        return Result(pool_trials(trials, is_rmse), mean_outputs(trials, as_scores))
+        return Result(_pooled_scores(trials), mean_outputs(trials, as_scores))
 
     @classmethod
     def report_headline(cls) -> Headline:
