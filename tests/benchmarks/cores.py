@@ -16,8 +16,7 @@ from paleosweep.settings.sweep import load_sweep
 from paleosweep.store.ledger import Ledger
 
 CORES = 1000
-COPIES = 500
-SHAPES = {"points": {"grid.seed": [*range(COPIES)]}, "replicates": {"replicates": 5 * COPIES}}
+SHAPES = {"replicates": {"replicates": 10_000}, "points": {"grid.seed": [*range(1000)]}}
 
 
 def twins(overrides):
@@ -26,7 +25,7 @@ def twins(overrides):
 
 
 def cores(folder):
-    """500 times `european-twins` on 1,000 simulated cores."""
+    """`european-twins`, much enlarged, on 1,000 simulated cores."""
     recording = record(twins({"replicates": 1}), folder / "real")
     ray.init(
         address="local",

@@ -226,7 +226,7 @@ def submit(
         bool, typer.Option("--dry-run", help="SLURM: check, and print the script; submit nothing.")
     ] = False,
 ) -> None:
-    """Run a sweep as a Ray job or a SLURM job, which outlives this session."""
+    """Run a sweep as a Ray job or a SLURM job, which outlives this terminal."""
     from paleosweep.cli.slurm.script import Request, batch_script
     from paleosweep.settings.sweep import load_sweep, parse_assignments
 

@@ -3,6 +3,7 @@
 import logging
 import sys
 import time
+from collections.abc import Callable
 from datetime import timedelta
 from typing import Any, Self
 
@@ -65,18 +66,18 @@ class ProgressDisplay:
             self._messages.add(error)
             logger.warning("a trial failed: %s", error)
 
-    def refresh(self, open_iterations: int) -> None:
+    def refresh(self, open_iterations: Callable[[], int]) -> None:
         self._show(is_last=False, open_iterations=open_iterations)
 
-    def _show(self, is_last: bool, open_iterations: int = 0) -> None:
+    def _show(self, is_last: bool, open_iterations: Callable[[], int] = lambda: 0) -> None:
         now = time.monotonic()
         ended = self._done + self._failed
         notes = [f"{self._failed} failed"] if self._failed else []
         if self._start_count < ended < self._planned and not is_last:
             left = (now - self._start) * (self._planned - ended) / (ended - self._start_count)
             notes.append(f"about {timedelta(seconds=round(left))} left")
-        elif open_iterations:  # a first trial can take half an hour
-            notes.append(f"{open_iterations:,} iterations so far")
+        elif iterations := open_iterations():  # a first trial can take half an hour
+            notes.append(f"{iterations:,} iterations so far")
         self._bar.update(self._task, completed=ended, note=", ".join(notes))
         if (
             self._is_shown

@@ -40,7 +40,7 @@ def test_only_a_large_pool_gets_series_and_they_shorten_towards_the_end():
     length = series.SeriesLength()
     assert length.among(1000, 10**6) == 1
     length.note(0.5)
-    assert [length.among(actors, 10**6) for actors in (2, 64, 1000, 10**4)] == [1, 1, 16, 20]
+    assert [length.among(actors, 10**6) for actors in (2, 64, 1000, 10**4)] == [1, 2, 31, 40]
     assert [length.among(1000, waiting) for waiting in (8000, 2000, 1)] == [4, 1, 1]
 
 
@@ -95,6 +95,17 @@ def test_steps_are_worked_out_once_a_case_unless_a_subclass_has_its_own():
     assert len(jobs) == 2
     own = Own.model_construct()
     assert merge_of(point.experiment) and not (merge_of(own) or has_steps_by_case(own))
+
+
+def test_a_large_pool_starts_the_steps_of_later_trials_early(tmp_path, monkeypatch):
+    monkeypatch.setattr(series.SeriesLength, "among", lambda *_: 2)
+    monkeypatch.setattr("paleosweep.engine.scheduling.agenda._EARLY_TRIALS", 1)
+    plan = plan_sweep(load_sweep("quickstart").overridden(TWINS | {"replicates": 4}))
+    agenda = Agenda(plan, Ledger(files := open_files(tmp_path)), files, lambda *_: None)
+    (point,) = plan.points
+    assert agenda.next_job(0, 2).task.step.key == (
+        point.shared_steps(point.stored.cases[-1], 0)["glasso"].key
+    )
 
 
 def test_a_points_last_pooling_overtakes_an_earlier_one(tmp_path, monkeypatch):

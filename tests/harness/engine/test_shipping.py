@@ -64,9 +64,11 @@ NOTEBOOK = """
 
 @pytest.fixture
 def two_nodes(cluster):
-    node = cluster.add_node(num_cpus=2)
+    """Each holds one actor, and the head none, whatever earlier tests have left there."""
+    nodes = [cluster.add_node(num_cpus=3) for _ in range(2)]
     yield cluster
-    cluster.remove_node(node)
+    for node in nodes:
+        cluster.remove_node(node)
 
 
 @pytest.mark.skipif(not can_unshare("--mount"), reason="hiding a folder needs a mount namespace")
@@ -76,7 +78,7 @@ def test_packages_caches_locks_sources_and_notebooks_work_without_the_folder(
     hidden, meeting = tmp_path / "hidden", tmp_path / "meeting"
     sweep = {"experiment": "bog.model:simulate", "depths": "depths.txt", "cores": "cores"}
     sweep |= {"home": str(hidden / "bog"), "meeting": str(meeting), "grid": {"x": [1.0, 2.0]}}
-    sweep["resources"] = {"cpus": 2, "time_limit_seconds": 100}
+    sweep["resources"] = {"cpus": 3, "time_limit_seconds": 100}
     write_files(tmp_path / "original", FILES | {"sweep.yaml": sweep})
     write_files(tmp_path, {"notebook.py": NOTEBOOK})
     hidden.mkdir()

@@ -45,7 +45,8 @@ def database(tmp_path, tracking, monkeypatch):
 def test_postgresql_takes_any_text_and_keeps_its_schema(
     run, tracking, tmp_path, monkeypatch, caplog
 ):
-    caplog.set_level("ERROR", "paleosweep.engine.progress")  # pytest-xdist cannot send a surrogate
+    # Its warning of the failure has a surrogate, which pytest-xdist cannot send.
+    monkeypatch.setattr("paleosweep.engine.progress.logger.disabled", True)
     (tmp_path / "awkward.py").write_text(AWKWARD)
     monkeypatch.chdir(tmp_path)
     labels = ["x" * 200 + middle + "x" * 200 for middle in "ab"] + ["it's `\"%\0", "bad"]

@@ -9,6 +9,7 @@ from typing import Any
 
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.protocol.experiment import Experiment
+from paleosweep.engine.protocol.marks import has_steps_by_case
 from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.engine.scheduling.pooling import Pooling
 from paleosweep.engine.scheduling.sampling import Sampling
@@ -84,7 +85,6 @@ class Agenda:
     def is_finished(self) -> bool:
         return not self.trials_left and self._pooling.is_finished and self._tidying.is_finished
 
-    @property
     def open_iterations(self) -> int:
         """Those that the chains of unfinished trials have made."""
         return sum(sampling.iterations for sampling in self._sampling.values())
@@ -135,6 +135,8 @@ class Agenda:
         point = self._backlog[0][0]
         if point.stored.has_chains:
             size = self._series_length.among(actors, len(self._backlog))
+            if size > 1:
+                self._start_steps_ahead(2 * actors * size)
         else:
             is_vectorised = type(point.experiment).score_batch is not Experiment.score_batch
             size = max(self._batch_size, is_vectorised * VECTORISED_TRIALS)
@@ -150,6 +152,12 @@ class Agenda:
             self._sample(point, tickets, actors)
         elif tickets:
             self._ready.append(self._batch(point, tickets))
+
+    def _start_steps_ahead(self, places: int) -> None:
+        """A large pool would stand idle if the last trials had to wait for theirs."""
+        point, index = self._backlog[min(places, len(self._backlog) - 1)]
+        if has_steps_by_case(point.experiment):
+            self._steps.start(point, *point.stored.locate(index))
 
     def _sample(self, point: Point, tickets: dict[int, TrialTicket], actors: int) -> None:
         def is_crowded() -> bool:

@@ -1,6 +1,5 @@
 """A large point is pooled in parts, so that a cluster does not wait while one worker reads all."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -13,6 +12,7 @@ from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import PartTask, PoolTask
 
 _LEAST_PART = 100
+_MOST_PARTS = 500
 
 
 def submit_pooling(
@@ -25,7 +25,7 @@ def submit_pooling(
 
     The parts depend on the trials alone, so that their sums round alike on any number of workers.
     """
-    size = max(_LEAST_PART, math.isqrt(len(task.trials)))
+    size = max(_LEAST_PART, len(task.trials) // _MOST_PARTS)
     if len(task.trials) <= 2 * size or not merge_of(point.experiment):
         submit(Job(task, point, finish))
         return

@@ -8,8 +8,8 @@ from paleosweep.engine.scheduling.jobs import Job
 from paleosweep.engine.work.failures import Failure
 from paleosweep.engine.work.tasks import SeriesTask
 
-_JOBS_A_SECOND = 125  # each takes the driver about a millisecond
-_LONGEST_SECONDS = 10.0
+_JOBS_A_SECOND = 64  # each takes the driver about a millisecond
+_LONGEST_SECONDS = 20.0
 _WEIGHT_OF_LATEST = 0.05
 
 
