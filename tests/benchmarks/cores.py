@@ -1,12 +1,11 @@
 """How many cores one driver keeps busy."""
 
 import gc
-import logging
 import sqlite3
 from contextlib import closing
 
 import ray
-from measure import last_run
+from measure import last_run, start_ray
 from replay import record, simulated_cluster
 
 from paleosweep.api.running import plan_sweep
@@ -27,13 +26,7 @@ def twins(overrides):
 def cores(folder):
     """`european-twins`, much enlarged, on 1,000 simulated cores."""
     recording = record(twins({"replicates": 1}), folder / "real")
-    ray.init(
-        address="local",
-        num_cpus=2,
-        include_dashboard=False,
-        logging_level=logging.ERROR,
-        log_to_driver=False,
-    )
+    start_ray()
     for shape, overrides in SHAPES.items():
         yield f"with more {shape}:"
         yield from simulate(twins(overrides), recording, folder / shape)

@@ -2,12 +2,11 @@
 
 import contextlib
 import io
-import logging
 import shutil
 import time
 from pathlib import Path
 
-from measure import last_run, measure
+from measure import last_run, measure, start_ray
 
 
 def run_trivial(folder, trials):
@@ -38,13 +37,7 @@ def overhead(folder):
 
     few, many = (run_trivial(folder, trials)[1].seconds for trials in (1000, 101_000))
     ours = (many - few) / 100_000
-    ray.init(
-        address="local",
-        num_cpus=2,
-        include_dashboard=False,
-        logging_level=logging.ERROR,
-        log_to_driver=False,
-    )
+    start_ray()
     tune_seconds(folder, 4)
     few, many = (tune_seconds(folder, trials) for trials in (20, 320))
     ray.shutdown()

@@ -1,5 +1,6 @@
 """Timing whole commands, as a user meets them."""
 
+import logging
 import subprocess
 import sys
 import time
@@ -34,6 +35,18 @@ def measure(*arguments):
             time.sleep(0.1)
     assert driver.returncode == 0, f"{command} ended with status {driver.returncode}"
     return Measured(time.monotonic() - start, driver_bytes, all_bytes)
+
+
+def start_ray():
+    import ray
+
+    ray.init(
+        address="local",
+        num_cpus=2,
+        include_dashboard=False,
+        logging_level=logging.ERROR,
+        log_to_driver=False,
+    )
 
 
 def last_run(store: Path):

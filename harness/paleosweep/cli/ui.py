@@ -19,7 +19,7 @@ from paleosweep.report.headline import main_scores
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.store import Store
 from paleosweep.tracking.connection import STORE_TAG
-from paleosweep.tracking.library import QUIET_ENVIRONMENT, load_mlflow
+from paleosweep.tracking.importing import QUIET_ENVIRONMENT, load_mlflow
 from paleosweep.tracking.texts import safe_keys
 from paleosweep.tracking.viewing import up_to_date
 

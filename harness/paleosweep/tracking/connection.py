@@ -7,7 +7,7 @@ from typing import Any
 
 from paleosweep.tracking.database import prepare_database
 from paleosweep.tracking.faults import Busy
-from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.importing import load_mlflow
 from paleosweep.tracking.location import ARTIFACTS, DATABASE, Destination
 from paleosweep.tracking.schema import require_usable
 from paleosweep.tracking.texts import LONGEST_EXPERIMENT_NAME, checksum, safe_text, whole_name

@@ -11,7 +11,7 @@ from paleosweep.errors import redact
 from paleosweep.tracking.backlog import View
 from paleosweep.tracking.connection import create_experiment, find_experiment, open_client
 from paleosweep.tracking.faults import Fault
-from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.importing import load_mlflow
 from paleosweep.tracking.location import Destination
 from paleosweep.tracking.mirror import Mirror
 from paleosweep.tracking.pace import Pace

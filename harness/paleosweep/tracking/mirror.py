@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from paleosweep.tracking.connection import STORE_TAG
-from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.importing import load_mlflow
 from paleosweep.tracking.runs import SWEEP_KEY, RunView
 from paleosweep.tracking.texts import (
     LONGEST_RUN_NAME,

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from paleosweep.tracking.faults import Unusable
-from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.importing import load_mlflow
 
 _CONNECT_SECONDS = "5"
 

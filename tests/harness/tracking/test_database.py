@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 
 from paleosweep.tracking.database import prepare_database
-from paleosweep.tracking.library import load_mlflow
+from paleosweep.tracking.importing import load_mlflow
 
 
 def create(folder, cache):

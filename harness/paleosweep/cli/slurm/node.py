@@ -5,7 +5,6 @@ import fcntl
 import os
 import shutil
 import signal
-import site
 import socket
 import subprocess
 import time
@@ -18,6 +17,7 @@ from typing import Any
 import psutil
 
 from paleosweep.cli.slurm.job import python_command
+from paleosweep.engine.runners.cluster import private_home
 from paleosweep.engine.runners.machine import memory_shares, short_temporary_folder, usable_cpus
 from paleosweep.errors import redact
 
@@ -150,11 +150,7 @@ def omit_client_server(ray_params: Any, is_head: bool) -> None:
 
 
 def _head_variables(folder: Path) -> dict[str, str]:
-    # Without this file, a head asks the clouds' metadata services where it is running.
-    (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    return {
-        "HOME": str(folder),
-        "PYTHONUSERBASE": site.getuserbase(),
+    return private_home(folder) | {
         "DASHBOARD_METRIC_PORT": "0",
         "RAY_START_HOOK": f"{__name__}.{omit_client_server.__name__}",
     }

@@ -31,7 +31,7 @@ from paleosweep.store.plans import Case, StoredPlan, StoredPoint
 logger = logging.getLogger(__name__)
 
 MOST_TRIALS = 5_000_000
-_NUMERICAL_PACKAGES = ("paleosweep", "numpy", "scipy", "numba", "polyagamma", "scikit-sparse")
+NUMERICAL_PACKAGES = ("paleosweep", "numpy", "scipy", "numba", "polyagamma", "scikit-sparse")
 
 
 @dataclass(frozen=True)
@@ -267,7 +267,7 @@ def _environment() -> dict[str, str]:
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
     }
-    for package in _NUMERICAL_PACKAGES:
+    for package in NUMERICAL_PACKAGES:
         try:
             found[package] = metadata.version(package)
         except metadata.PackageNotFoundError:

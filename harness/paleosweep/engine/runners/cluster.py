@@ -79,8 +79,6 @@ def connect(address: str | None, workers: int | None, resources: Resources) -> I
 def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
     home = str(Path.home())
     with short_temporary_folder() as folder:
-        # Without this file, a head asks the clouds' metadata services where it is running.
-        (folder / "ray_bootstrap_config.yaml").write_text("{}")
         lasting = QUIET_ENVIRONMENT | {
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # keeps every listener on loopback
             "RAY_AUTH_MODE": "token",
@@ -104,14 +102,21 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
                 AuthenticationTokenLoader.instance().reset_cache()
 
 
+def private_home(folder: Path) -> dict[str, str]:
+    """Make the folder a home for Ray's head, and give the variables that lead it there."""
+    # Without this file, a head asks the clouds' metadata services where it is running.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    return {"HOME": str(folder), "PYTHONUSERBASE": site.getuserbase()}
+
+
 def _start_head(folder: Path, cpus: int) -> None:
     import ray
 
     for_actors, for_objects = memory_shares()
     # Ray's usual folder is shared by all users, and some of its parts heed only the variable.
-    private = {"HOME": str(folder), "RAY_TMPDIR": str(folder)}
+    private = private_home(folder) | {"RAY_TMPDIR": str(folder)}
     try:
-        with environment(private | {"PYTHONUSERBASE": site.getuserbase()}):
+        with environment(private):
             ray.init(
                 address="local",
                 num_cpus=cpus,

@@ -9,7 +9,7 @@ import ray
 from ray import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from paleosweep.engine.planning.plan import _NUMERICAL_PACKAGES
+from paleosweep.engine.planning.plan import NUMERICAL_PACKAGES
 from paleosweep.engine.runners.pool import Reply
 from paleosweep.engine.runners.release import installed_versions, machine_problem
 from paleosweep.engine.runners.scratch import (
@@ -79,7 +79,7 @@ class Worker:
         if not (problem := machine_problem(release, posting.location, posting.store_id)):
             self._witness.tell(open_files(posting.location))
         node = ray.get_runtime_context().get_node_id()
-        return node, problem, installed_versions(_NUMERICAL_PACKAGES)
+        return node, problem, installed_versions(NUMERICAL_PACKAGES)
 
     def ping(self) -> bool:
         return True
