@@ -204,3 +204,29 @@ def test_nodes_that_join_get_work_only_with_the_same_paleosweep(cluster, tmp_pat
     assert driver.returncode == 0, errors
     assert hosts() == {cluster.head_node.node_id, usable.node_id}
     assert errors.count("has scipy 0.9, not 1.") == 1
+
+
+LITTERING = """
+    import sys, threading, time
+    import ray
+    from paleosweep.engine.runners.cluster import connect
+    from paleosweep.settings.sections import Resources
+
+    def litter(references):
+        while references:
+            cycle = [references.pop(), *([] for _ in range(300))]
+            cycle.append(cycle)
+            time.sleep(0.0002)
+
+    with connect(sys.argv[1], None, Resources()):
+        references = [ray.put(number) for number in range(3000)]
+        (thread := threading.Thread(target=litter, args=[references])).start()
+    thread.join()
+"""
+
+
+def test_garbage_that_another_thread_collects_as_ray_is_left_ends_no_process(cluster, tmp_path):
+    write_files(tmp_path, {"littering.py": LITTERING})
+    command = [sys.executable, tmp_path / "littering.py", cluster.address]
+    ended = subprocess.run(command, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr

@@ -1,5 +1,6 @@
 """Starting an embedded Ray that contacts no other host, or joining a running cluster."""
 
+import gc
 import logging
 import secrets
 import site
@@ -85,7 +86,6 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
         }
         with environment(lasting, _SET_BY_RAY):
-            import ray
             from ray._private import ray_constants
             from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
@@ -97,7 +97,7 @@ def _embedded(workers: int | None, resources: Resources) -> Iterator[Cluster]:
                 _start_head(folder, workers * resources.cpus if workers else usable_cpus())
                 yield Cluster(is_embedded=True, home=home)
             finally:
-                ray.shutdown()
+                _shut_down()
                 ray_constants.ENABLE_RAY_CLUSTER = was_networked
                 AuthenticationTokenLoader.instance().reset_cache()
 
@@ -142,7 +142,7 @@ def _joined(address: str) -> Iterator[None]:
         try:
             ray.init(address=address, logging_level=logging.ERROR, log_to_driver=False)
         except Exception as error:
-            ray.shutdown()
+            _shut_down()
             cause = _cause(error)
             if cause.startswith("Version mismatch"):
                 cause += "; install the cluster's Ray and Python here"
@@ -152,7 +152,20 @@ def _joined(address: str) -> Iterator[None]:
         try:
             yield
         finally:
-            ray.shutdown()
+            _shut_down()
+
+
+def _shut_down() -> None:
+    """Ray ends the whole process if another thread collects one of its references meanwhile."""
+    import ray
+
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        ray.shutdown()
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _cause(error: Exception) -> str:
