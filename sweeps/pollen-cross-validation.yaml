@@ -20,4 +20,7 @@ grid:
     - {method: bummer, temper: true}
     - {method: wapls}
     - {method: mat, weighted: true}
-    - {method: stack}
+    - {method: gp}
+    - {method: trees}
+    - method: stack
+      members: [{method: mat, weighted: true}, {method: wapls}, {method: gp}, {method: trees}]

@@ -38,5 +38,7 @@ grid:
     - {method: bummer, temper: true}
     - {method: wapls}
     - {method: mat, weighted: true}
+    - {method: gp}
+    - {method: trees}
     - method: stack
-      members: [{method: mvgp, lkj: 8, temper: true}, {method: wapls}, {method: mat, weighted: true}]
+      members: [{method: mat, weighted: true}, {method: wapls}, {method: gp}, {method: trees}]

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from paleocore.transfer.analogues import ModernAnalogues
     from paleocore.transfer.averaging import WeightedAveraging, WeightedAveragingPLS
     from paleocore.transfer.counts.methods import AdditiveModel, Bummer, MultivariateProcess
+    from paleocore.transfer.gaussian_process import GaussianProcess
     from paleocore.transfer.prediction import DrawnPrediction, NormalPrediction, Prediction
     from paleocore.transfer.protocols import TransferFunction
     from paleocore.transfer.response_curves import ResponseCurves
     from paleocore.transfer.stacking import Stack
+    from paleocore.transfer.trees import RandomisedTrees
     from paleocore.validation.h_block import h_block
     from paleocore.validation.scores import score_draws, score_prediction, summarise
 
@@ -34,6 +36,7 @@ __all__ = [
     "EmpiricalVariogram",
     "FieldTest",
     "FittedFields",
+    "GaussianProcess",
     "Grid",
     "HybridRegEM",
     "InverseRegression",
@@ -44,6 +47,7 @@ __all__ = [
     "NormalPrediction",
     "OfflineKalman",
     "Prediction",
+    "RandomisedTrees",
     "RegEM",
     "RegressionProblem",
     "ResponseCurves",
@@ -73,10 +77,12 @@ _HOMES = {
     "transfer.analogues": ("ModernAnalogues",),
     "transfer.averaging": ("WeightedAveraging", "WeightedAveragingPLS"),
     "transfer.counts.methods": ("AdditiveModel", "Bummer", "MultivariateProcess"),
+    "transfer.gaussian_process": ("GaussianProcess",),
     "transfer.prediction": ("DrawnPrediction", "NormalPrediction", "Prediction"),
     "transfer.protocols": ("TransferFunction",),
     "transfer.response_curves": ("ResponseCurves",),
     "transfer.stacking": ("Stack",),
+    "transfer.trees": ("RandomisedTrees",),
     "validation.h_block": ("h_block",),
     "validation.scores": ("score_draws", "score_prediction", "summarise"),
     "regression.kalman": ("OfflineKalman",),

@@ -3,4 +3,5 @@ data:
   assemblages: {source: modern.csv, id: lake, taxa: Salix..Fagus}
   environment: {column: july, units: degC}
   fossils: {source: core.csv}
+validation: {scheme: h-block, distance_km: 100}
 model: {method: wapls}

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from paleosweep.engine.protocol.layout import Layout, Variable
     from paleosweep.engine.protocol.presentation import (
         Headline,
+        Passage,
         Picture,
         PointResults,
         SweepResults,
@@ -39,6 +40,7 @@ __all__ = [
     "InputError",
     "Layout",
     "Parameter",
+    "Passage",
     "Picture",
     "PointResults",
     "Posterior",
@@ -68,7 +70,13 @@ _HOMES = {
     "engine.protocol.experiment": ("Experiment", "FinishedTrial", "Result", "SharedStep", "Trial"),
     "engine.protocol.layout": ("Layout", "Variable"),
     "engine.protocol.slabs": ("slabs",),
-    "engine.protocol.presentation": ("Headline", "Picture", "PointResults", "SweepResults"),
+    "engine.protocol.presentation": (
+        "Headline",
+        "Passage",
+        "Picture",
+        "PointResults",
+        "SweepResults",
+    ),
     "errors": ("InputError", "SweepStopped"),
     "experiments.spacetime.problem": ("SpacetimeProblem",),
     "experiments.spatial.problem": ("FieldProblem",),

@@ -43,7 +43,7 @@ def remark(message: str, *values: object) -> None:
 
 
 def corrected(what: str) -> None:
-    """Give new ids to the trials of an input that an earlier release accepted and misread.
+    """Give new ids to the trials of an input that an earlier release misread or misjudged.
 
     `what` names the thing that was misread, as in "the sign of ages". It enters the ids, so it must
     never be reworded. Call this only where the reading differs, since other inputs keep their ids.

@@ -11,6 +11,10 @@ from threadpoolctl import threadpool_limits
 from paleocore.transfer.analogues import ModernAnalogues
 from paleocore.transfer.averaging import WeightedAveraging
 from paleocore.validation.h_block import h_block
+from paleocore.validation.splits import Fold, buffered
+from paleosweep import Trial
+from paleosweep.api.running import plan_sweep
+from paleosweep.settings.sweep import load_sweep
 from support.sweeps import first_trial
 
 DISTANCES = [0.01, 100, 200, 400, 600, 700, 800, 850, 1000, 1500]  # kilometres
@@ -40,6 +44,29 @@ def our_seconds(method, study, rows, repeats):
     return np.median(seconds[1:])
 
 
+def whole_job_seconds(sweep, name, distances):
+    """The time to plan and score a sweep's trials, with their intervals, less reading its data."""
+    grid = {"model.method": [name.lower()], "validation.distance_km": distances}
+    points = plan_sweep(load_sweep(sweep | {"grid": grid})).points
+    start = time.perf_counter()
+    with threadpool_limits(1):
+        for point in points:
+            for case in point.experiment.cases(point.inputs):
+                point.experiment.score(Trial(point.inputs, case, 0, 0), {})
+    return time.perf_counter() - start
+
+
+def bootstrap_seconds(method, study, distance):
+    """The time of the same folds with 100 bootstraps in each."""
+    known = study.calibration
+    rows = np.arange(len(known))[:, None]
+    start = time.perf_counter()
+    with threadpool_limits(1):
+        folds = (Fold(row, buffered(row, study.sites, distance)) for row in rows)
+        method.cross_predict(known.amounts, known.environment, folds, np.random.default_rng(0))
+    return time.perf_counter() - start
+
+
 def h_blocks(folder):
     """Ten distances on the North Atlantic set, on one core. It needs R with rioja."""
     study = first_trial("north-atlantic-h-block")[1].inputs
@@ -56,7 +83,10 @@ def h_blocks(folder):
     printed = subprocess.check_output(["Rscript", "-e", RIOJA], cwd=folder, text=True)
     for (name, method), theirs in zip(METHODS.items(), map(float, printed.split()), strict=True):
         ours = our_seconds(method, study, rows, 5)
-        yield f"{name}: {ours:.3f} s, rioja {theirs:.1f} s, {theirs / ours:.0f} times as fast"
+        whole = whole_job_seconds(load_sweep("north-atlantic-h-block").document, name, DISTANCES)
+        yield f"{name}: rioja's points take {theirs:.1f} s"
+        for job, seconds in (("points", ours), ("points, intervals and scores", whole)):
+            yield f"{name}: our {job} take {seconds:.3f} s, {theirs / seconds:.0f} times as fast"
 
 
 def many_sites(folder):
@@ -67,9 +97,13 @@ def many_sites(folder):
         "locations": {"source": "Location.rda"},
     }
     sweep = {"experiment": "transfer-cross-validation", "data": data, "model": {"method": "wa"}}
-    study = first_trial(sweep | {"validation": {"scheme": "h-block", "distance_km": 0}})[1].inputs
+    sweep["validation"] = {"scheme": "h-block", "distance_km": 0}
+    study = first_trial(sweep)[1].inputs
     for step in (2, 1):
         rows = np.arange(0, len(study.calibration), step)
         times = [f"{n} {our_seconds(m, study, rows, 1):.1f} s" for n, m in METHODS.items()]
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
         yield f"{len(rows):,} samples: {', '.join(times)}; the process has peaked at {peak:.2f} GB"
+    for name, method in METHODS.items():
+        whole, theirs = whole_job_seconds(sweep, name, [400]), bootstrap_seconds(method, study, 400)
+        yield f"{name} with intervals at 400 km: {whole:.1f} s, and {theirs:.0f} s by the bootstrap"

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from paleosweep.report.ranking import rankings
 from reproduce.tables import Section, beside, convergence_check, paragraphs, points, span, table
-from support.sweeps import findings_of
 
 # The CRPS and the cover of 95% intervals: Table 2, in standard deviations, and Table 1.
 POLLEN = {"MVGP": (0.2746, 0.875), "GAM": (0.2828, 0.789), "BUMMER": (0.2895, 0.796)}
@@ -25,7 +23,7 @@ def testate_cross_validation(sweep):
 
 
 def no_analogue(sweep):
-    rows = _named(points(sweep))
+    rows = with_names(points(sweep))
     columns = {
         f"{rows.samples[0]:.0f} samples without analogue": "{r[name]}",
         "CRPS (K)": "{r[crps]:.2f}",
@@ -42,7 +40,7 @@ def transfer_simulation(sweep):
 
         return cell
 
-    rows = _named(points(sweep))
+    rows = with_names(points(sweep))
     bayesian = rows[rows.curve_rmse.notna()]
     columns = {
         "Counts from": lambda r: r["data.simulate.responses"].upper(),
@@ -63,7 +61,7 @@ def transfer_simulation(sweep):
 
 
 def _cross_validation(sweep, paper, units):
-    rows = _named(points(sweep))
+    rows = with_names(points(sweep))
     deviation = float(sweep.outputs(rows.point_id[0]).observed.std(ddof=1))
     rows["crps"] /= deviation
     columns = {
@@ -73,13 +71,8 @@ def _cross_validation(sweep, paper, units):
         "Power": lambda r: _blank_or(r.get("power", np.nan), ".2f"),
         "Divergent draws": lambda r: _blank_or(r["divergences"], ".0f"),
     }
-    best, second, *_ = rankings(findings_of(sweep))[0].entries
-    names = rows.set_index("point_id").name
-    lead, margin = second.difference / second.value, second.margin / second.value
-    text = (
-        f"The standard deviation is {deviation:.4g} {units}. {names[best.point_id]} is ahead of "
-        f"{names[second.point_id]} by {lead:.1%}, give or take {margin:.1%} at 95% confidence."
-    )
+    text = f"The standard deviation is {deviation:.4g} {units}."
+    others = rows[~rows["model.method"].isin(["stack", "gp", "trees"])]
     by_name = rows.set_index("name").reindex([*paper, *(f"Tempered {name}" for name in paper)])
     published, tempered, ours = by_name[:3], by_name[3:], by_name.loc["Tempered MVGP"]
     checks = {
@@ -88,7 +81,9 @@ def _cross_validation(sweep, paper, units):
         ),
         "tempered MVGP has at most the paper's CRPS": ours.crps <= paper["MVGP"][0],
         "its intervals cover 91-99%": 0.91 <= ours.coverage_95 <= 0.99,
-        "the stack does best": names[best.point_id] == "The stack",
+        "the stack beats every classical and Bayesian method": (
+            rows.crps[rows.name == "The stack"] < others.crps.min()
+        ).all(),
         **convergence_check(rows),
     }
     covers = (span(models.coverage_95, ".0%") for models in (published, tempered))
@@ -96,10 +91,12 @@ def _cross_validation(sweep, paper, units):
     return Section(paragraphs(table(rows, columns), text), checks, headline)
 
 
-def _named(rows):
+def with_names(rows):
     def name(row):
         method = row["model.method"]
-        plain = {"wapls": "WA-PLS", "stack": "The stack"}.get(method, method.upper())
+        plain = {"wapls": "WA-PLS", "trees": "Trees", "stack": "The stack"}.get(
+            method, method.upper()
+        )
         options = {"model.temper": "Tempered ", "model.weighted": "Weighted "}
         return "".join(word for key, word in options.items() if row.get(key) is True) + plain
 

@@ -1,12 +1,27 @@
 """Classical transfer functions, beside rioja and Trachsel and Telford (2016)."""
 
-from reproduce.tables import Section, paragraphs, points, table
+import pandas as pd
+
+from reproduce.bayesian import with_names
+from reproduce.tables import Section, beside, paragraphs, points, table
 
 # rioja's RMSEP in kelvin on the same samples, by h in kilometres.
 RIOJA = {
     "mat": {0: 1.108178, 400: 1.509043, 700: 1.822381, 1000: 2.041878, 1500: 2.466464},
     "wa": {0: 1.984130, 400: 2.127073, 700: 2.260808, 1000: 2.427930, 1500: 2.801339},
 }
+# Table 1 of the paper, by variable and estimator: h in kilometres, RMSEP and r2.
+ARCTIC = {
+    ("tjul", "leave-one-out"): (0, 1.36, 0.85),
+    ("tjul", "variogram"): (290, 1.86, 0.73),
+    ("tjul", "variance-explained"): (300, 1.87, 0.73),
+    ("sjul", "leave-one-out"): (0, 2.32, 0.81),
+    ("sjul", "variogram"): (720, 5.44, 0.10),
+    ("sjul", "variance-explained"): (450, 4.49, 0.31),
+}
+ARCTIC_RANGES = {"tjul": 1950, "sjul": 920}
+ARCTIC_NAMES = {"tjul": "July temperature (K)", "sjul": "July sunshine (%)"}
+SWAP_RMSEP = {"wa": 0.30639, "wapls": 0.29909, "mat": 0.31894}  # rioja's
 RANGES = "data.simulate.range", "data.simulate.nuisance_ranges"
 
 
@@ -26,8 +41,72 @@ def north_atlantic_h_block(sweep):
         f"{method} equals rioja to 1e-5": (abs(ours[method] - list(theirs.values())) < 1e-5).all()
         for method, theirs in RIOJA.items()
     }
+    far = rows[rows["validation.distance_km"] >= 700]
+    checks["from 700 km, both cover 86-94%"] = far.coverage_90.between(0.86, 0.94).all()
     headline = f"{ours['mat'][0]:.1f} K, but by {ours['mat'][700]:.1f} K"
     return Section(table(by_distance, columns), checks, headline)
+
+
+def south_atlantic(sweep):
+    rows = points(sweep)
+    is_blocked = rows["validation.distance_km"].notna()
+    rows["errors"] = is_blocked.map({False: "The bootstrap", True: "h-block at 700 km"})
+    columns = {
+        "Method": lambda r: r["model.method"].upper(),
+        "Errors from": "{r[errors]}",
+        "RMSEP (K)": "{r[rmse]:.2f}",
+        "Cover": "{r[coverage_90]:.2f}",
+    }
+    checks = {"h-block covers 86-94%": rows.coverage_90[is_blocked].between(0.86, 0.94).all()}
+    return Section(table(rows, columns), checks)
+
+
+def arctic_block_distance(sweep):
+    found = points(sweep).rename(columns={"data.environment.column": "variable"})
+    each = found.drop_duplicates("variable")
+    plain = each.assign(rmse=each.leave_one_out_rmse, r2=each.leave_one_out_r2, distance_km=0)
+    rows = pd.concat([plain.assign(estimator="leave-one-out"), found])
+    rows = rows.set_index(["variable", "estimator"]).reindex(ARCTIC).reset_index()
+    rows[["its_h", "its_rmse", "its_r2"]] = list(ARCTIC.values())
+    columns = {
+        "Variable": lambda r: ARCTIC_NAMES[r["variable"]],
+        "Estimator": "`{r[estimator]}`",
+        "h (km)": lambda r: beside(r["distance_km"], r["its_h"] or None, ".0f"),
+        "RMSEP": lambda r: beside(r["rmse"], r["its_rmse"]),
+        "r2": lambda r: beside(r["r2"], r["its_r2"]),
+    }
+    ranges = [
+        beside(r.field_range_km, ARCTIC_RANGES[r.variable], ",.0f") for r in each.itertuples()
+    ]
+    checks = {
+        "each h is within a fifth of the paper's": (
+            abs(rows.distance_km - rows.its_h) <= 0.2 * rows.its_h
+        ).all(),
+        "each RMSEP is within a tenth of it": (abs(rows.rmse / rows.its_rmse - 1) < 0.1).all(),
+    }
+    text = f"The variables' own variograms have ranges of {' and '.join(ranges)} km."
+    return Section(paragraphs(table(rows, columns), text), checks)
+
+
+def round_loch(sweep):
+    rows = with_names(points(sweep))
+    curves = [sweep.outputs(point).sortby("age").predicted.to_numpy() for point in rows.point_id]
+    rows[["youngest", "oldest"]] = [curve[[0, -1]] for curve in curves]
+    columns = {
+        "Method": "{r[name]}",
+        "RMSEP": "{r[rmsep]:.3f}",
+        "Oldest pH": "{r[oldest]:.2f}",
+        "Youngest pH": "{r[youngest]:.2f}",
+        "90% width": "{r[width_90]:.2f}",
+        "Variance explained": "{r[explained]:.2f}",
+        "p": "{r[p_value]:.2f}",
+    }
+    errors = rows.rmsep - rows["model.method"].map(SWAP_RMSEP)
+    checks = {
+        "RMSEP equals rioja's to 1e-5": (errors.dropna().abs() < 1e-5).all(),
+        "every method finds that the loch acidified": (rows.youngest < rows.oldest).all(),
+    }
+    return Section(table(rows, columns), checks)
 
 
 def north_atlantic_block_distance(sweep):

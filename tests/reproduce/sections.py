@@ -1,8 +1,8 @@
 """The section of each shipped sweep, which is a function of its results and bears its name."""
 
-from reproduce import bayesian, classical, common_era, samplers, spacetime, spatial
+from reproduce import bayesian, classical, common_era, samplers, spacetime, spatial, stacks
 
-MODULES = (spatial, classical, bayesian, spacetime, common_era, samplers)
+MODULES = (spatial, classical, bayesian, stacks, spacetime, common_era, samplers)
 
 
 def section_of(name, sweep):

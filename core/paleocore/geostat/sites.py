@@ -42,7 +42,7 @@ class Sites:
     def __len__(self) -> int:
         return len(self.points)
 
-    def __getitem__(self, rows: Array) -> "Sites":
+    def __getitem__(self, rows: Array | slice) -> "Sites":
         return replace(self, points=self.points[rows])
 
     def chords(self, rows: Array) -> Array:
@@ -80,7 +80,14 @@ class Sites:
 
         That is the size of the smallest training set in h-block cross-validation.
         """
-        return min(int((~self.within(rows, distance)).sum(axis=1).min()) for rows in self.chunks())
+        return int(self.count_beyond(np.arange(len(self)), distance).min())
+
+    def count_beyond(self, rows: Array, distance: float) -> Array:
+        """The number of sites (row,) that lie more than `distance` from each of `rows`."""
+        counts = np.empty(len(rows), dtype=int)
+        for chunk in row_chunks(len(rows), len(self)):
+            counts[chunk] = (~self.within(rows[chunk], distance)).sum(axis=1)
+        return counts
 
     def longest_distance(self) -> float:
         """The distance between the two sites that lie farthest apart."""

@@ -125,16 +125,16 @@ class EmpiricalVariogram:
 
     @classmethod
     def measure(
-        cls, sites: Sites, values: Array, *, by_chords: bool = False
+        cls, sites: Sites, values: Array, *, by_chords: bool = False, cutoff: float | None = None
     ) -> "EmpiricalVariogram":
         """The variogram of `values` (site,) at `sites`, which must have no gaps.
 
-        Pairs fall into 15 bins of equal width, up to a third of the longest distance. Distances are
-        in the sites' unit, and with `by_chords` are the chords that `Variogram.simulate` uses.
-        Semivariances are in the values' squared units. It raises `ValueError` if fewer than three
-        bins have pairs.
+        Pairs fall into 15 bins of equal width, up to the `cutoff`, which by default is a third of
+        the longest distance. Distances are in the sites' unit, and with `by_chords` are the chords
+        that `Variogram.simulate` uses. Semivariances are in the values' squared units. It raises
+        `ValueError` if fewer than three bins have pairs.
         """
-        width = sites.longest_distance() / (3 * _BINS)
+        width = cutoff / _BINS if cutoff else sites.longest_distance() / (3 * _BINS)
         if width == 0:
             raise ValueError("all sites are at one place, so that there is no variogram")
         sums = np.zeros((3, _BINS))
@@ -150,6 +150,11 @@ class EmpiricalVariogram:
         if len(pairs) < 3:
             raise ValueError("the sites are too few, or too clustered, for a variogram")
         return cls(distances / pairs, half_squares / pairs, pairs)
+
+    def misfit(self, model: Variogram) -> float:
+        """The weighted sum of squares that `fit` minimises."""
+        errors = self.semivariances - model.semivariance(self.distances)
+        return float(self.pairs @ (errors / self.distances) ** 2)
 
     def fit(self, family: Family, longest_range: float, smoothness: float = 1.8) -> Variogram:
         """The `Variogram` of this `family` and `smoothness` that fits best.

@@ -91,25 +91,48 @@ class ModernAnalogues(ClassicalMethod):
         Both tables are (sample, taxon), as `fit` takes them. An empty sample gets NaN. Without
         `amounts`, it is each calibration sample's dissimilarity from the nearest other.
         """
-        together = calibration if amounts is None else np.vstack([calibration, amounts])
+        if amounts is not None:
+            return self.closest(calibration, amounts, 1)[1][:, 0]
         form, power = _FORMS[self.dissimilarity]
-        points = self._points(self.prepared(together))
-        sums = _nearest_neighbours(points, len(calibration), form, 2)[1]
-        if amounts is None:
-            return sums[:, 1] ** power
-        return np.where(amounts.any(axis=1), sums[len(calibration) :, 0] ** power, np.nan)
+        points = self._points(self.prepared(calibration))
+        return _nearest_neighbours(points, len(points), form, 2)[1][:, 1] ** power
 
-    def beyond(self, amounts: Array, places: Array, reaches: Array) -> tuple[Array, Array]:
-        """Each sample's best analogues outside a radius, for h-block cross-validation.
+    def closest(self, calibration: Array, amounts: Array, count: int) -> tuple[Array, Array]:
+        """The row numbers and dissimilarities (sample, rank) of each sample's best analogues.
+
+        Both tables are (sample, taxon), as `fit` takes them. There are `count` ranks, or as many as
+        `calibration` has rows. An empty sample's dissimilarities are NaN.
+        """
+        form, power = _FORMS[self.dissimilarity]
+        points = self._points(self.prepared(np.vstack([calibration, amounts])))
+        known = len(calibration)
+        sums = np.array([_sums_from(points, known + k, known, form) for k in range(len(amounts))])
+        order = np.argsort(sums, axis=1, kind="stable")[:, :count]
+        found = np.take_along_axis(sums, order, axis=1) ** power
+        return order, np.where(amounts.any(axis=1, keepdims=True), found, np.nan)
+
+    def pairwise(self, amounts: Array) -> Array:
+        """The dissimilarities (pair,) between all the samples of `amounts` (sample, taxon)."""
+        form, power = _FORMS[self.dissimilarity]
+        points = self._points(self.prepared(amounts))
+        sums = [_sums_from(points, row, row, form) for row in range(1, len(points))]
+        return np.concatenate(sums) ** power
+
+    def beyond(
+        self, amounts: Array, places: Array, reaches: Array, rows: Array
+    ) -> tuple[Array, Array]:
+        """The best analogues of `rows` outside a radius, for h-block cross-validation.
 
         `amounts` (sample, taxon) are already `prepared`. `places` (sample, 3) are the sites'
         Cartesian coordinates, and `reaches` (radius,) are rising straight distances in the same
-        units. It returns the analogues' row numbers (radius, sample, analogue), and their weights,
+        units. It returns the analogues' row numbers (radius, row, analogue), and their weights,
         which sum to one.
         """
         form, power = _FORMS[self.dissimilarity]
         points = self._points(amounts)
-        neighbours, sums = _neighbours_beyond(points, form, places, reaches**2, self.analogues)
+        neighbours, sums = _neighbours_beyond(
+            points, form, places, reaches**2, rows, self.analogues
+        )
         weights = np.maximum(sums, _EXACT_MATCH) ** -(power * self.weighted)
         return neighbours, weights / weights.sum(axis=-1, keepdims=True)
 
@@ -208,20 +231,20 @@ def _average(
 
 @numba.njit(cache=True)
 def _neighbours_beyond(
-    points: Array, form: int, places: Array, squared_radii: Array, analogues: int
+    points: Array, form: int, places: Array, squared_radii: Array, rows: Array, analogues: int
 ) -> tuple[Array, Array]:
-    shape = (len(squared_radii), len(points), analogues)
+    shape = (len(squared_radii), len(rows), analogues)
     neighbours = np.zeros(shape, np.int64)
     sums = np.full(shape, np.inf)
-    for row in range(len(points)):
+    for index, row in enumerate(rows):
         for other, value in enumerate(_sums_from(points, row, len(points), form)):
             # A larger radius has worse analogues, so most samples fail at the first test.
             for level in range(len(squared_radii) - 1, -1, -1):
-                if value >= sums[level, row, -1]:
+                if value >= sums[level, index, -1]:
                     break
                 squared_distance = 0.0
                 for axis in range(3):
                     squared_distance += (places[row, axis] - places[other, axis]) ** 2
                 if squared_distance > squared_radii[level]:
-                    _insert(neighbours[level, row], sums[level, row], other, value)
+                    _insert(neighbours[level, index], sums[level, index], other, value)
     return neighbours, sums

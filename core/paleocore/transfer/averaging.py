@@ -141,18 +141,36 @@ class WeightedAveragingPLS(ClassicalMethod):
         return estimate
 
 
+def taxon_responses(amounts: Array, environment: Array) -> tuple[Array, Array, Array]:
+    """The optima, tolerances and Hill's N2 (taxon,), as `WeightedAveraging` defines them.
+
+    `amounts` (sample, taxon) are taken as they are. A taxon of one sample has no tolerance, and an
+    absent one has none of the three; these are NaN.
+    """
+    weights = ratio(amounts, amounts.sum(axis=0))
+    optima = environment @ weights
+    inverse_n2 = (weights**2).sum(axis=0)
+    variances = (weights * (environment[:, None] - optima) ** 2).sum(axis=0)
+    return optima, _corrected_deviations(variances, inverse_n2), 1 / inverse_n2
+
+
 def _average_optima(amounts: Array, optima: Array, taxon_weights: Array) -> Array:
     """Estimates (fit, sample), which are NaN where all of a sample's taxa have weight zero."""
     return ratio((optima * taxon_weights) @ amounts.T, taxon_weights @ amounts.T)
 
 
-def _tolerances(variances: Array, inverse_n2: Array) -> Array:
-    """Standard deviations (fit, taxon), corrected for the effective number of occurrences N2.
-
-    Their mean replaces those that are undefined or tiny. If it is so too, they become one.
-    """
+def _corrected_deviations(variances: Array, inverse_n2: Array) -> Array:
+    """Standard deviations, corrected for the effective number of occurrences N2."""
     correction = np.where(inverse_n2 < _ONE_OCCURRENCE, 1 - inverse_n2, 0)
-    tolerances = np.sqrt(ratio(np.maximum(variances, 0), correction))
+    return np.sqrt(ratio(np.maximum(variances, 0), correction))
+
+
+def _tolerances(variances: Array, inverse_n2: Array) -> Array:
+    """The corrected deviations (fit, taxon), with their mean for those that are undefined or tiny.
+
+    If it is so too, they become one.
+    """
+    tolerances = _corrected_deviations(variances, inverse_n2)
     mean = ratio(np.nansum(tolerances, axis=1), np.isfinite(tolerances).sum(axis=1))[:, None]
     replacement = np.where(mean >= _LEAST_TOLERANCE, mean, 1)
     return np.where(tolerances >= _LEAST_TOLERANCE, tolerances, replacement)

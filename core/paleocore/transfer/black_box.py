@@ -71,6 +71,15 @@ class BlackBox:
 
         return predict_filled
 
+    def outputs(
+        self, amounts: Array, environment: Array, folds: Sequence[Fold], rng: Generator
+    ) -> list[Array | Prediction]:
+        """What the routine makes of each fold's tested rows, from that fold's training rows."""
+        return [
+            _predict_fold(self, amounts, environment, fold, fold_rng)
+            for fold, fold_rng in zip(folds, rng.spawn(len(folds)), strict=True)
+        ]
+
     def predict_folds(
         self,
         amounts: Array,
@@ -111,14 +120,14 @@ class _InnerFolds:
     @cached_property
     def outputs(self) -> list[tuple[Fold, Array | Prediction]]:
         folds = self.folds()
-        return [
-            (fold, _predict_fold(self.method, self.amounts, self.environment, fold, rng))
-            for fold, rng in zip(folds, self.rng.spawn(len(folds)), strict=True)
-        ]
+        outputs = self.method.outputs(self.amounts, self.environment, folds, self.rng)
+        return list(zip(folds, outputs, strict=True))
 
     @cached_property
     def rmsep(self) -> float:
-        errors = [_points(output) - self.environment[fold.tested] for fold, output in self.outputs]
+        errors = [
+            points_of(output) - self.environment[fold.tested] for fold, output in self.outputs
+        ]
         return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 
     def as_distribution(self, output: Array | Prediction) -> Prediction:
@@ -129,7 +138,7 @@ class _InnerFolds:
 
 @dataclass(frozen=True)
 class FittedBox:
-    """A `BlackBox` with its calibration set. It implements `FollowingFolds`.
+    """A `BlackBox` with its calibration set. It implements `FollowingFolds` and `Refitting`.
 
     The routine is fitted just before it predicts. One that keeps its fit in a global variable would
     otherwise predict from whichever inner fold came last.
@@ -156,6 +165,13 @@ class FittedBox:
         """
         return JoinedPrediction([self.inner.as_distribution(o) for _, o in self.inner.outputs])
 
+    def refitted(
+        self, amounts: Array, environment: Array, folds: Sequence[Fold], rng: Generator
+    ) -> Prediction:
+        """Each fold's tested rows from its own training rows. Points get this fit's width."""
+        outputs = self.inner.method.outputs(amounts, environment, folds, rng)
+        return JoinedPrediction([self.inner.as_distribution(output) for output in outputs])
+
 
 @dataclass(frozen=True, kw_only=True)
 class Refitted(ClassicalMethod):
@@ -179,7 +195,7 @@ class Refitted(ClassicalMethod):
             training = np.repeat(np.arange(len(environment)), times_drawn.astype(int))
             (rng,) = self.rng.spawn(1)
             predictor = self.method.predictor(amounts[training], environment[training], rng)
-            return _points(predictor(amounts[rows]))
+            return points_of(predictor(amounts[rows]))
 
         return lambda weights, rows: np.array([refit(fit, rows) for fit in weights])
 
@@ -209,7 +225,8 @@ def _with_gaps(values: Array, filled: Array) -> Array:
     return whole
 
 
-def _points(output: Array | Prediction) -> Array:
+def points_of(output: Array | Prediction) -> Array:
+    """The points (sample,) that a predictor gave, or the means of its distribution."""
     return output if isinstance(output, np.ndarray) else output.mean
 
 

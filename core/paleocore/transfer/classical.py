@@ -89,6 +89,22 @@ class ClassicalMethod(ABC):
             parts.append(_with_errors(estimate, environment, weights, fold.tested))
         return NormalPrediction(*np.concatenate([(part.mean, part.sd) for part in parts], axis=1))
 
+    def estimates(self, amounts: Array, environment: Array, folds: Iterable[Fold]) -> Array:
+        """The point estimates (row,) that `cross_predict` would give, at one fit for each fold."""
+        amounts, environment = checked_calibration(amounts, environment)
+        estimate = self.estimator(self.prepared(amounts), environment)
+        parts = []
+        for fold in folds:
+            weights = np.ones((1, len(amounts)))
+            weights[0, fold.withheld] = 0
+            self.require_samples(int(weights.sum()))
+            parts.append(estimate(weights, fold.tested)[0])
+        return np.concatenate(parts)
+
+    def with_error(self, amounts: Array, environment: Array, rmsep: float) -> "FixedError":
+        """As `fit`, but every prediction has the standard deviation `rmsep`."""
+        return FixedError(self, *checked_calibration(amounts, environment), rmsep)
+
     def require_samples(self, count: int) -> None:
         """Raise a ValueError if `count` is below `least_samples`."""
         if count < self.least_samples:
@@ -119,10 +135,33 @@ class Bootstrapped:
 
     def predict(self, amounts: Array) -> NormalPrediction:
         """For `amounts` (sample, taxon), with the taxa in the order of the calibration set."""
-        together = np.vstack([self.amounts, checked_amounts(amounts, self.amounts.shape[1])])
-        estimate = self.method.estimator(self.method.prepared(together), self.environment)
-        rows = np.arange(len(self.amounts), len(together))
+        estimate, rows = _estimator_of_new(self.method, self.amounts, self.environment, amounts)
         return _with_errors(estimate, self.environment, self.weights, rows)
+
+
+@dataclass(frozen=True)
+class FixedError:
+    """A classical method with its calibration set, and a root mean squared error of prediction."""
+
+    method: ClassicalMethod
+    amounts: Array
+    environment: Array
+    rmsep: float
+
+    def predict(self, amounts: Array) -> NormalPrediction:
+        """For `amounts` (sample, taxon), with the taxa in the order of the calibration set."""
+        estimate, rows = _estimator_of_new(self.method, self.amounts, self.environment, amounts)
+        (mean,) = estimate(np.ones((1, len(self.amounts))), rows)
+        return NormalPrediction(mean, np.where(np.isnan(mean), np.nan, self.rmsep))
+
+
+def _estimator_of_new(
+    method: ClassicalMethod, known: Array, environment: Array, new: Array
+) -> tuple[Estimator, Array]:
+    """With the row numbers that it gives the `new` samples."""
+    together = np.vstack([known, checked_amounts(new, known.shape[1])])
+    rows = np.arange(len(known), len(together))
+    return method.estimator(method.prepared(together), environment), rows
 
 
 def _with_errors(

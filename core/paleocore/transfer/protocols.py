@@ -1,11 +1,12 @@
 """What a transfer function implements. Callers choose their way by these protocols alone.
 
-`TransferFunction` is enough for every use. `CrossPredicting` is a faster way through many folds,
-and `Sampled` lets a sweep run and store the chains of a Bayesian method.
+`TransferFunction` is enough for every use. `CrossPredicting`, `Refitting` and `InnerPredicting` are
+faster ways through many folds, and `Sampled` lets a sweep run and store the chains of a Bayesian
+method.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Protocol, Self, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.random import Generator
@@ -46,6 +47,27 @@ class CrossPredicting(TransferFunction, Protocol):
         self, amounts: Array, environment: Array, folds: Iterable[Fold], rng: Generator
     ) -> Prediction:
         """The tested rows of one fold after another, as `fit` and `predict` would give them."""
+
+
+@runtime_checkable
+class Refitting(Fitted, Protocol):
+    """A fit whose chosen settings, such as a covariance or weights, can serve other fits."""
+
+    def refitted(
+        self, amounts: Array, environment: Array, folds: Sequence[Fold], rng: Generator
+    ) -> Prediction:
+        """The tested rows of one fold after another, each fitted anew with those settings.
+
+        That is cross-validation only if the settings came from rows that no fold withholds.
+        """
+
+
+@runtime_checkable
+class InnerPredicting(TransferFunction, Protocol):
+    """A method with a cheaper way through inner folds, in which it errs nearly as it would."""
+
+    def inner_prediction(self, fit: Any, folds: Sequence[Fold], rng: Generator) -> Prediction:
+        """The tested rows of the calibration set of its own `fit`, one fold after another."""
 
 
 @runtime_checkable
@@ -114,3 +136,17 @@ def cross_predict(
         fitted = method.fit(amounts[rows], environment[rows], rng)
         parts.append(fitted.predict(amounts[fold.tested]))
     return JoinedPrediction(parts)
+
+
+def refitted(
+    method: TransferFunction,
+    fit: Fitted,
+    amounts: Array,
+    environment: Array,
+    folds: Sequence[Fold],
+    rng: Generator,
+) -> Prediction:
+    """As `cross_predict`, but with the settings that the method's `fit` chose, if it has any."""
+    if isinstance(fit, Refitting):
+        return fit.refitted(amounts, environment, folds, rng)
+    return cross_predict(method, amounts, environment, folds, rng)

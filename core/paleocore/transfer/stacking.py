@@ -16,14 +16,17 @@ from paleocore.transfer.prediction import Prediction
 from paleocore.transfer.protocols import (
     Fitted,
     FollowingFolds,
+    InnerPredicting,
     Sampled,
     Tempering,
     TransferFunction,
     cross_predict,
     least_samples,
+    refitted,
 )
+from paleocore.transfer.widths import RescaledPrediction, Width, least_crps_width
 from paleocore.validation.scores import QUANTILE_LEVELS, quantile_crps
-from paleocore.validation.splits import Fold, inner_folds
+from paleocore.validation.splits import Fold, inner_folds, tested_rows
 
 _SPREAD_BOUNDS = (0.25, 4.0)
 
@@ -54,37 +57,59 @@ class StackedPrediction:
 
 @dataclass(frozen=True)
 class FittedStack:
-    """The members' fits to the whole calibration set, their `weights` (member,), and `spread`."""
+    """The `methods`' fits to the whole calibration set, and what the inner folds chose for them.
 
+    `widths` and `weights` have an entry for each of the `members`. `inner` is the stack's
+    prediction of the inner folds' tested rows. It implements `Refitting`.
+    """
+
+    methods: Sequence[TransferFunction]
     members: Sequence[Fitted]
+    widths: Sequence[Width]
     weights: Array
     spread: float
+    inner: Prediction
 
     def predict(self, amounts: Array) -> StackedPrediction:
         """For `amounts` (sample, taxon), with the taxa in the order of the calibration set."""
-        predictions = [member.predict(amounts) for member in self.members]
-        return StackedPrediction(predictions, self.weights, self.spread)
+        return self._combined([member.predict(amounts) for member in self.members])
+
+    def refitted(
+        self, amounts: Array, environment: Array, folds: Sequence[Fold], rng: Generator
+    ) -> StackedPrediction:
+        """Each fold's tested rows from its own training rows, with these widths and weights."""
+        pairs = zip(self.methods, self.members, strict=True)
+        return self._combined([refitted(*pair, amounts, environment, folds, rng) for pair in pairs])
+
+    def _combined(self, predictions: Sequence[Prediction]) -> StackedPrediction:
+        rescaled = list(map(RescaledPrediction, predictions, self.widths))
+        return StackedPrediction(rescaled, self.weights, self.spread)
 
 
 @dataclass(frozen=True)
 class Stack:
     """A combination of transfer functions, weighted by cross-validation in the calibration set.
 
-    `members` may be any `TransferFunction`, and need only `fit`. With q_m(p) the quantile of member
-    m at probability p, the stack's quantile is
+    `members` may be any `TransferFunction`, and need only `fit`. Each member's variance v
+    becomes `floor^2 + factor^2 v` (Gneiting et al. 2005), with the two numbers that give it the
+    least continuous ranked probability score (CRPS) in inner folds. With q_m(p) the quantile of
+    member m at probability p after that, the stack's quantile is
 
         q(1/2) + spread (q(p) - q(1/2)),    where q(p) = sum_m weight_m q_m(p).
 
     The weights are not negative and sum to one, and the spread lies between 1/4 and 4. They
-    minimise the continuous ranked probability score (CRPS) of the members' predictions in inner
-    folds. That is stacking (Wolpert 1992) of averaged quantiles (Lichtendahl et al. 2013); the
-    factor on the spread is an addition. The Bayesian models of counts approximate their inner folds
-    from one posterior, and other members are fitted anew to each.
+    minimise the CRPS in the same folds. That is stacking (Wolpert 1992) of averaged quantiles
+    (Lichtendahl et al. 2013); the factor on the spread is an addition. A stack of one member is
+    that method with calibrated intervals.
+
+    The Bayesian models of counts approximate their inner folds from one posterior, and a member
+    that is `InnerPredicting` has a short cut of its own. Other members are fitted anew to each.
 
     `fit(amounts, environment, rng)` takes amounts (sample, taxon) and values (sample,). The result
-    has the `weights` (member,), the `spread`, and the fitted `members`. Its `predict(amounts)`
-    takes the same taxa, and gives `mean` and `sd` (sample,) and `quantiles(levels)` (sample,
-    level), in the environment's units. They are NaN where any member's are.
+    has the `weights` (member,), the `widths`, the `spread`, and the fitted `members`. Its
+    `predict(amounts)` takes the same taxa, and gives `mean` and `sd` (sample,) and
+    `quantiles(levels)` (sample, level), in the environment's units. They are NaN where any
+    member's are.
     """
 
     members: Sequence[TransferFunction]
@@ -119,11 +144,17 @@ class Stack:
             elif isinstance(fit, FollowingFolds):
                 fits[index] = following = fit.following(lambda: folds)
                 prediction = following.inner_prediction()
+            elif isinstance(member, InnerPredicting):
+                prediction = member.inner_prediction(fit, folds, rng)
             else:
                 prediction = cross_predict(member, amounts, environment, folds, rng)
             predictions.append(prediction)
-        truth = environment[np.concatenate([fold.tested for fold in folds])]
-        return FittedStack(fits, *least_crps_weights(predictions, truth))
+        truth = environment[tested_rows(folds)]
+        widths = [least_crps_width(prediction, truth) for prediction in predictions]
+        rescaled = list(map(RescaledPrediction, predictions, widths))
+        weights, spread = least_crps_weights(rescaled, truth) if fits[1:] else (np.ones(1), 1.0)
+        inner = StackedPrediction(rescaled, weights, spread)
+        return FittedStack(self.members, fits, widths, weights, spread, inner)
 
 
 def least_crps_weights(members: Sequence[Prediction], truth: Array) -> tuple[Array, float]:

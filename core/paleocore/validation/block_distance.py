@@ -5,7 +5,8 @@ They are those of Trachsel and Telford (2016, section 2):
 1. Where the root mean squared error of prediction (RMSEP) equals an independent test set's:
    `distance_of_equal_error`, if `is_affected`.
 2. The range of a variogram of the residuals of weighted averaging: `residual_variogram`.
-3. The variance-explained method: `r2_sum_of_squares`, then `variance_explained_distance`.
+3. The variance-explained method: `r2_of_fields`, `r2_sum_of_squares`, then
+   `variance_explained_distance`.
 
 Throughout, `amounts` is (sample, taxon), `environment` is (sample,), and `distances` ascend, in the
 sites' unit. r2 is the squared correlation.
@@ -56,36 +57,46 @@ def is_affected(leave_one_out_rmsep: float, screening_rmsep: float) -> bool:
 
 
 def residual_variogram(
-    method: WeightedAveraging, amounts: Array, environment: Array, sites: Sites, span: float
+    method: WeightedAveraging,
+    amounts: Array,
+    environment: Array,
+    sites: Sites,
+    span: float,
+    cutoff: float | None = None,
 ) -> EmpiricalVariogram:
     """The variogram of the leave-one-out residuals, less their trend along the observed variable.
 
-    The trend is a loess fit, which uses the share `span` of the samples for each point.
+    The trend is a loess fit, which uses the share `span` of the samples for each point. `cutoff`
+    is that of `EmpiricalVariogram.measure`.
     """
     residuals = leave_out(method, amounts, environment, partial(_itself, len(sites))) - environment
     known = np.isfinite(residuals)
     detrended = residuals[known] - loess(environment[known], residuals[known], span)
-    return EmpiricalVariogram.measure(sites[known], detrended)
+    return EmpiricalVariogram.measure(sites[known], detrended, cutoff=cutoff)
 
 
-def r2_sum_of_squares(
+def r2_of_fields(
     method: ClassicalMethod,
     amounts: Array,
     environment: Array,
     fields: Array,
     sites: Sites,
     distances: Array,
-) -> Array:
-    """The criterion (distance,) of the variance-explained method.
+) -> tuple[Array, Array]:
+    """Each field's r2 with its own h-block estimates (distance, field), and with the environment.
 
     The `fields` (site, field) are simulated with the environment's autocorrelation. Without help
     from neighbours, a transfer function should explain one no better than the real environment
-    does. So this sums, over the fields, the squared difference between the r2 of a field with its
-    own h-block estimates, and its r2 with the environment.
+    does.
     """
-    baseline = squared_correlation(fields, environment[:, None])
     estimates = h_block(method, amounts, fields, sites, distances)
-    return np.array([((squared_correlation(e, fields) - baseline) ** 2).sum() for e in estimates])
+    own = np.array([squared_correlation(at_distance, fields) for at_distance in estimates])
+    return own, squared_correlation(fields, environment[:, None])
+
+
+def r2_sum_of_squares(own: Array, baseline: Array) -> Array:
+    """The criterion (distance,) of the variance-explained method, from `r2_of_fields`."""
+    return ((own - baseline) ** 2).sum(axis=1)
 
 
 def variance_explained_distance(distances: Array, squares: Array, negligible: float = 0) -> float:

@@ -1,6 +1,7 @@
 """h-block cross-validation of transfer functions, in memory that is linear in the sites."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +13,7 @@ from paleocore.transfer.averaging import WeightedAveraging
 from paleocore.transfer.classical import ClassicalMethod
 from paleocore.transfer.prediction import checked_calibration
 from paleocore.validation.downdating import downdated_averaging
+from paleocore.validation.scores import root_mean_square
 
 _FOLDS_AT_ONCE = 32
 
@@ -55,17 +57,47 @@ def h_block(
     return estimates[positions].reshape(-1, *environment.shape)
 
 
+def h_block_rmsep(
+    method: ClassicalMethod,
+    amounts: Array,
+    environment: Array,
+    sites: Sites,
+    distance: float,
+    rows: Array,
+) -> float:
+    """The root mean squared error of prediction of the samples `rows` under h-block.
+
+    The other arguments are those of `h_block`. Rows that have too few samples beyond the
+    `distance`, or no estimate, are passed over. If all are, it is NaN.
+    """
+    rows = rows[sites.count_beyond(rows, distance) >= method.least_samples]
+    if not len(rows):
+        return np.nan
+    if isinstance(method, ModernAnalogues):
+        reaches = sites.reach(np.array([distance], dtype=float))
+        analogues, weights = method.beyond(method.prepared(amounts), sites.points, reaches, rows)
+        estimates = np.vecdot(weights[0], environment[analogues[0]])
+    else:
+        near = partial(sites.within, distance=distance)
+        estimates = leave_out(method, amounts, environment, near, rows)
+    return root_mean_square(estimates - environment[rows])
+
+
 def leave_out(
-    method: ClassicalMethod, amounts: Array, environment: Array, withheld: Callable[[Array], Array]
+    method: ClassicalMethod,
+    amounts: Array,
+    environment: Array,
+    withheld: Callable[[Array], Array],
+    rows: Array | None = None,
 ) -> Array:
-    """An estimate (sample,) of each sample, from a fit without those that are withheld for it.
+    """An estimate of each sample, or of `rows`, from a fit without those that are withheld for it.
 
     `withheld` takes row numbers, and gives a mask (row, sample) of what each row may not use.
     """
     estimate = method.estimator(method.prepared(amounts), environment)
-    count = len(amounts)
-    chunks = np.split(np.arange(count), range(_FOLDS_AT_ONCE, count, _FOLDS_AT_ONCE))
-    return np.concatenate([estimate(1.0 - withheld(rows), rows).diagonal() for rows in chunks])
+    rows = np.arange(len(amounts)) if rows is None else rows
+    chunks = np.split(rows, range(_FOLDS_AT_ONCE, len(rows), _FOLDS_AT_ONCE))
+    return np.concatenate([estimate(1.0 - withheld(own), own).diagonal() for own in chunks])
 
 
 def _by_level(
@@ -75,7 +107,7 @@ def _by_level(
     if isinstance(method, ModernAnalogues):
         # Analogues do not depend on the variable, so one sparse matrix averages them all.
         analogues, weights = method.beyond(
-            method.prepared(amounts), sites.points, sites.reach(levels)
+            method.prepared(amounts), sites.points, sites.reach(levels), np.arange(len(amounts))
         )
         starts = np.arange(0, analogues.size + 1, method.analogues)
         shape = (len(starts) - 1, len(amounts))

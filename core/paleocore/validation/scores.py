@@ -89,6 +89,12 @@ def quantile_crps(quantiles: Array, truth: Array) -> Array:
     return 2 * np.mean(errors * ((errors > 0) - QUANTILE_LEVELS), axis=1)
 
 
+def root_mean_square(errors: Array) -> float:
+    """Of the `errors` that are not NaN. It is NaN if all are."""
+    known = errors[~np.isnan(errors)]
+    return float(np.sqrt(np.mean(known**2))) if len(known) else np.nan
+
+
 def squared_correlation(estimates: Array, truth: Array) -> Array:
     """Pearson's r squared along the first axis, skipping NaN estimates. It is 0 for a constant."""
     known = np.isfinite(estimates)

@@ -1,12 +1,12 @@
 """Folds for cross-validation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from paleocore.arrays import Array
+from paleocore.arrays import Array, row_chunks
 from paleocore.geostat.sites import Sites
 
 _INNER_FOLDS, _MOST_INNER_FOLDS = 12, 100
@@ -22,6 +22,16 @@ class Fold:
     def training(self, count: int) -> Array:
         """The rows, out of `count`, that are not withheld."""
         return np.delete(np.arange(count), self.withheld)
+
+
+def tested_rows(folds: Sequence[Fold]) -> Array:
+    """The row numbers that one fold after another tests."""
+    return np.concatenate([fold.tested for fold in folds])
+
+
+def common_training(folds: Sequence[Fold], count: int) -> Array:
+    """The rows, out of `count`, that none of the folds withholds."""
+    return np.delete(np.arange(count), np.concatenate([fold.withheld for fold in folds]))
 
 
 def group_folds(groups: Array) -> list[Fold]:
@@ -64,4 +74,39 @@ def buffered(rows: Array, sites: Sites, distance: float) -> Array:
 
     The distance is in kilometres on the sphere. This is what h-block cross-validation withholds.
     """
-    return np.flatnonzero(sites.within(rows, distance).any(axis=0))
+    is_near = np.zeros(len(sites), dtype=bool)
+    for chunk in row_chunks(len(rows), len(sites)):
+        is_near |= sites.within(rows[chunk], distance).any(axis=0)
+    return np.flatnonzero(is_near)
+
+
+def nearby_batches(
+    sites: Sites, distance: float, is_enough: Callable[[Array], bool]
+) -> list[Array]:
+    """The row numbers of all sites, in batches whose neighbourhoods are nearly the same.
+
+    The rows more than `distance` from a whole batch can then calibrate all of its h-block folds. A
+    batch is halved across its longest axis while it withholds over a twelfth of the rows more than
+    its central site does, or while the rows that it leaves do not satisfy `is_enough`.
+    """
+
+    def split(rows: Array, near: Array) -> list[Array]:
+        """`near` rises, and holds all that these `rows` withhold. Only those need a distance."""
+        near = near[buffered(np.searchsorted(near, rows), sites[near], distance)]
+        offsets = sites.points[rows] - sites.points[rows].mean(axis=0)
+        central = rows[[np.vecdot(offsets, offsets).argmin()]]
+        left = np.delete(everything, near)
+        loss = sites.count_beyond(central, distance)[0] - len(left)
+        if len(rows) == 1 or (loss <= len(sites) / _INNER_FOLDS and is_enough(left)):
+            return [np.sort(rows)]
+        order = np.argsort(offsets[:, np.ptp(offsets, axis=0).argmax()], kind="stable")
+        return [batch for half in np.array_split(rows[order], 2) for batch in split(half, near)]
+
+    everything = np.arange(len(sites))
+    return sorted(split(everything, everything), key=min)
+
+
+def evenly_spaced(count: int, most: int, offset: int = 0) -> Array:
+    """At most `most` of the numbers below `count`, at equal steps. An `offset` gives others."""
+    step = -(-count // most)  # rounded up
+    return np.arange(offset % step, count, step)

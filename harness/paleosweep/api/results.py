@@ -104,6 +104,15 @@ class Results:
             raise InputError(f"no pooled outputs are stored for the point '{point_id}'")
         return Tree(self._store.files, key).load_group("")
 
+    def supplements(self, point_id: str) -> "dict[str, xr.Dataset]":
+        """The further data sets that a point's pooling gave, by name, such as a core's `taxa`."""
+        from paleosweep.store.trees import point_supplements
+
+        files = self._store.files
+        if (record := Ledger(files).points.get(point_id)) is None:
+            raise InputError(f"nothing is pooled for the point '{point_id}'")
+        return point_supplements(files, record)
+
     def report(self) -> str:
         """Write `report.html` into the store, and give its location."""
         from paleosweep.report.page import write_report

@@ -12,10 +12,16 @@ from paleosweep.cli.tables import as_text, describe_status, warn_of_kept_code
 from paleosweep.engine.planning.forecast import forecast, say_what_runs_again
 from paleosweep.engine.planning.plan import Plan
 from paleosweep.engine.planning.versions import in_store
-from paleosweep.store.exports import NETCDF_FOLDER, TABLES_FOLDER
+from paleosweep.store.exports import NETCDF_FOLDER, SUPPLEMENTS_FOLDER, TABLES_FOLDER
 from paleosweep.store.ledger import Ledger
 from paleosweep.store.soundness import Soundness
 from paleosweep.store.store import Store
+
+_EXPORTS = {
+    "Fields as netCDF:": NETCDF_FOLDER,
+    "Tables as CSV:": TABLES_FOLDER,
+    "Further tables:": SUPPLEMENTS_FOLDER,
+}
 
 
 def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> None:
@@ -47,7 +53,7 @@ def conclude(results: Results) -> int:
         lines.append("Raise sampler.max_draws and run again, and the unconverged chains go on.")
     if status.failures:
         lines.append(f"Tracebacks:         {command('status', location)}")
-    for label, folder in (("Fields as netCDF:", NETCDF_FOLDER), ("Tables as CSV:", TABLES_FOLDER)):
+    for label, folder in _EXPORTS.items():
         if Store.open(location).files.names(folder):
             lines.append(f"{label:<20}{shortest(location)}/{folder}")
     lines.append(f"Every score:        {command('results', location, '--csv')}")

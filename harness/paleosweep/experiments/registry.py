@@ -15,7 +15,7 @@ _SHIPPED = {
     "field-cross-validation": "spatial.validation:FieldCrossValidation",
     "local-reconstruction": "taxa.local:LocalReconstruction",
     "transfer-cross-validation": "transfer.validation:TransferCrossValidation",
-    "transfer-reconstruction": "transfer.reconstruction:TransferReconstruction",
+    "transfer-reconstruction": "transfer.core.reconstruction:TransferReconstruction",
     "block-distance": "transfer.block_distance:BlockDistance",
     "spacetime-pseudoproxy": "spacetime.pseudoproxy:SpacetimePseudoproxy",
     "spacetime-reconstruction": "spacetime.reconstruction:SpacetimeReconstruction",

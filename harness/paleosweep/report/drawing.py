@@ -60,10 +60,10 @@ def panels(
     return figure, list(axes[:count])
 
 
-def picture(figure: "Figure", title: str, caption: str) -> Picture:
+def picture(figure: "Figure", title: str, caption: str, dpi: int = 110) -> Picture:
     """Render a figure for the report. Its title also names its file in MLflow."""
     content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=110)
+    figure.savefig(content, format="png", dpi=dpi)
     return Picture(title, caption, content.getvalue())
 
 

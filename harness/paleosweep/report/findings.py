@@ -17,7 +17,7 @@ from paleosweep.store.plans import StoredPlan
 from paleosweep.store.rows import as_table, point_rows, trial_rows
 from paleosweep.store.soundness import has_its_files
 from paleosweep.store.store import Store
-from paleosweep.store.trees import Tree
+from paleosweep.store.trees import Tree, point_supplements
 
 
 class Findings:
@@ -36,6 +36,7 @@ class Findings:
             label=[self.label(row, self.varied) for row in rows.to_dict("records")]
         )
         self._outputs: dict[str, xr.Dataset] = {}
+        self._supplements: dict[str, dict[str, xr.Dataset]] = {}
 
     def label(self, row: Any, keys: list[str]) -> str:
         parts = [f"{key.split('.')[-1]}={_short(row[key])}" for key in keys if pd.notna(row[key])]
@@ -46,7 +47,11 @@ class Findings:
 
     def point(self, point_id: str, with_posterior: bool = True) -> PointResults:
         posterior = self._worst_posterior(point_id) if with_posterior else None
-        return PointResults(point_id, self.settings(point_id), self.outputs(point_id), posterior)
+        if point_id not in self._supplements:
+            record = self.ledger.points.get(point_id, {})
+            self._supplements[point_id] = point_supplements(self.store.files, record)
+        stored = self.outputs(point_id), posterior, self._supplements[point_id]
+        return PointResults(point_id, self.settings(point_id), *stored)
 
     @cached_property
     def trials(self) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Protocol
 
-from paleosweep.engine.protocol.presentation import Picture, PointResults, SweepResults
+from paleosweep.engine.protocol.presentation import Exhibit, Picture, PointResults, SweepResults
 from paleosweep.report.chains import rank_plots
 from paleosweep.report.drawing import report_style
 from paleosweep.report.findings import Findings
@@ -16,14 +16,14 @@ _MOST_POINTS = 16
 class Illustrator(Protocol):
     """An experiment's class, or the figures that it once drew."""
 
-    def report_point(self, point: PointResults) -> Iterable[Picture]: ...
+    def report_point(self, point: PointResults) -> Iterable[Exhibit]: ...
 
-    def report_sweep(self, sweep: SweepResults) -> Iterable[Picture]: ...
+    def report_sweep(self, sweep: SweepResults) -> Iterable[Exhibit]: ...
 
 
 def sweep_figures(
     illustrator: Illustrator, findings: Findings, ranked: Sequence[Ranking]
-) -> list[Picture]:
+) -> list[Exhibit]:
     """The experiment's own or else the paired differences, and then the intervals' calibration."""
     if findings.rows.empty:
         return []
@@ -34,7 +34,7 @@ def sweep_figures(
 
 def point_figures(
     illustrator: Illustrator, findings: Findings, point_id: str, with_draws: bool = True
-) -> list[Picture]:
+) -> list[Exhibit]:
     """The experiment's own, and then the ranks by chain."""
     ranks = findings.ranks(point_id) if with_draws else None
     with report_style():
@@ -48,7 +48,7 @@ def key_figures(illustrator: Illustrator, findings: Findings) -> list[Picture]:
     pictures = sweep_figures(illustrator, findings, ranked)
     for point_id in leading_points(findings, ranked)[:1]:
         pictures += point_figures(illustrator, findings, point_id, with_draws=False)
-    return pictures
+    return [picture for picture in pictures if isinstance(picture, Picture)]
 
 
 def leading_points(findings: Findings, ranked: Sequence[Ranking]) -> list[str]:

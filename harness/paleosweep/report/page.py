@@ -7,7 +7,7 @@ from importlib import resources
 import jinja2
 import yaml
 
-from paleosweep.engine.protocol.presentation import Headline
+from paleosweep.engine.protocol.presentation import Headline, Passage
 from paleosweep.report.findings import Findings
 from paleosweep.report.gallery import Illustrator, leading_points, point_figures, sweep_figures
 from paleosweep.report.headline import estimate, headline_rows
@@ -35,6 +35,7 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
     records = [findings.ledger.trials.get(name, {}) for name in plan.trial_ids()]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.tests["passage"] = lambda exhibit: isinstance(exhibit, Passage)
     template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
     page = environment.from_string(template, {"estimate": estimate, "isnan": math.isnan}).render(
         plan=plan,

@@ -1,12 +1,14 @@
 """Which settings did best, by paired differences, and whether their intervals hold."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from paleocore.arrays import Array
 from paleosweep.report.findings import Findings
 
 _RESAMPLED_VALUES = 20_000_000
@@ -74,15 +76,21 @@ def paired_difference(
     sums = both.assign(count=1).groupby("case")[["value", "other", "count"]].sum().to_numpy()
     if (cases := len(sums)) == 0:
         return np.nan, np.nan, 0
-    count = int(np.clip(_RESAMPLED_VALUES // cases, *_RESAMPLES))
-    weights = np.random.default_rng(0).multinomial(cases, np.full(cases, 1 / cases), count)
-    totals = np.vstack([sums.sum(axis=0), weights @ sums])
+    totals = np.vstack([sums.sum(axis=0), _times_drawn(cases) @ sums])
     means = (totals[:, :2] / totals[:, 2:]) ** (0.5 if is_root else 1)
     found, *resampled = means[:, 0] - means[:, 1]
     if cases == 1:
         return found, np.nan, 1
     error = np.std(resampled) * np.sqrt(cases / (cases - 1))
     return found, special.stdtrit(cases - 1, 0.975) * error, cases
+
+
+@lru_cache(maxsize=1)
+def _times_drawn(cases: int) -> Array:
+    """The same resamples (resample, case) for every comparison, since drawing them is slow."""
+    count = int(np.clip(_RESAMPLED_VALUES // cases, *_RESAMPLES))
+    drawn = np.random.default_rng(0).multinomial(cases, np.full(cases, 1 / cases), count)
+    return drawn.astype(np.uint8)  # no case is drawn 256 times
 
 
 def cover_verdict(cover: float, error: float, cases: int) -> str:

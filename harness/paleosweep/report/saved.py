@@ -7,7 +7,14 @@ from inspect import getattr_static
 from typing import Any
 
 from paleosweep.engine.protocol.experiment import Experiment
-from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults, SweepResults
+from paleosweep.engine.protocol.presentation import (
+    Exhibit,
+    Headline,
+    Passage,
+    Picture,
+    PointResults,
+    SweepResults,
+)
 from paleosweep.engine.work.failures import Failure, attempt
 from paleosweep.report.drawing import report_style
 from paleosweep.report.findings import Findings, results_digest
@@ -28,20 +35,22 @@ class SavedFigures:
     def __init__(self, store: Store) -> None:
         saved = json.loads(store.files.read(_FILE) or "{}")
         is_current = saved and saved["results"] == results_digest(store.plan(), Ledger(store.files))
-        self._figures: dict[str, list[list[str]]] = saved["figures"] if is_current else {}
+        self._figures: dict[str, list[list[Any]]] = saved["figures"] if is_current else {}
         if saved and not is_current:
             logger.warning("the experiment's own figures are left out until its run has ended")
 
-    def report_point(self, point: PointResults) -> list[Picture]:
+    def report_point(self, point: PointResults) -> list[Exhibit]:
         return self._pictures(point.id)
 
-    def report_sweep(self, sweep: SweepResults) -> list[Picture]:
+    def report_sweep(self, sweep: SweepResults) -> list[Exhibit]:
         return self._pictures(_SWEEP)
 
-    def _pictures(self, key: str) -> list[Picture]:
+    def _pictures(self, key: str) -> list[Exhibit]:
         return [
-            Picture(title, caption, base64.b64decode(png))
-            for title, caption, png in self._figures.get(key, ())
+            Picture(title, text, base64.b64decode(content))
+            if isinstance(content, str)
+            else Passage(title, text, content)
+            for title, text, content in self._figures.get(key, ())
         ]
 
 
@@ -62,14 +71,17 @@ def save_figures(store: Store, kind: type[Experiment], headline: Headline) -> No
     store.files.write(_FILE, json.dumps(saved).encode())
 
 
-def _drawn(hook: Any, results: PointResults | SweepResults) -> list[list[str]]:
-    def draw() -> list[list[str]]:
-        pictures = list(hook(results))
-        if not all(isinstance(picture, Picture) for picture in pictures):
-            raise TypeError("give each figure as paleosweep.picture(figure, title, caption)")
-        return [[str(p.title), str(p.caption), base64.b64encode(p.png).decode()] for p in pictures]
+def _as_json(exhibit: Any) -> list[Any]:
+    if isinstance(exhibit, Passage):
+        rows = [list(map(str, row)) for row in exhibit.rows]
+        return [str(exhibit.title), str(exhibit.text), rows]
+    if not isinstance(exhibit, Picture):
+        raise TypeError("give each figure as paleosweep.picture(figure, title, caption)")
+    return [str(exhibit.title), str(exhibit.caption), base64.b64encode(exhibit.png).decode()]
 
-    outcome = attempt(draw, None)
+
+def _drawn(hook: Any, results: PointResults | SweepResults) -> list[list[Any]]:
+    outcome = attempt(lambda: list(map(_as_json, hook(results))), None)
     if not isinstance(outcome, Failure):
         return outcome
     logger.warning(

@@ -15,23 +15,24 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-NETCDF_FOLDER, TABLES_FOLDER = "netcdf", "tables"
+NETCDF_FOLDER, TABLES_FOLDER, SUPPLEMENTS_FOLDER = "netcdf", "tables", "supplements"
 
 
 def export_outputs(store: Store) -> None:
     """One file a point, named by its labels and its id.
 
     Outputs ask for it by following the CF conventions, or by the attributes `table`, the
-    dimension of the rows, and `columns`.
+    dimension of the rows, and `columns`. Each supplement that has those two gets a file as well.
     """
     from paleosweep.store.trees import Tree
 
     plan, pooled = store.plan(), Ledger(store.files).points
     for point in plan.distinct_points():
         record = pooled.get(point.id, {})
-        if not (record.get("follows_cf") or record.get("table")):
+        if not (record.get("follows_cf") or record.get("table") or record.get("supplements")):
             continue
-        dataset = Tree(store.files, record["outputs"]).load_group("").drop_encoding()
+        tree = Tree(store.files, record["outputs"])
+        dataset = tree.load_group("").drop_encoding()
         name = re.sub(r"[^\w=.-]+", "_", point.name or plan.name).strip("._")[:120]
         name += f".{point.id[:8]}"
         if record.get("follows_cf"):
@@ -39,6 +40,10 @@ def export_outputs(store: Store) -> None:
                 store.files.write(f"{NETCDF_FOLDER}/{name}.nc", _as_netcdf(dataset, plan, point))
         if record.get("table"):
             store.files.write(f"{TABLES_FOLDER}/{name}.csv", as_csv(_as_table(dataset)).encode())
+        for part in record.get("supplements", ()):
+            if "table" in (supplement := tree.load_supplement(part)).attrs:
+                content = as_csv(_as_table(supplement)).encode()
+                store.files.write(f"{SUPPLEMENTS_FOLDER}/{name}.{part}.csv", content)
 
 
 def as_csv(table: "pd.DataFrame") -> str:

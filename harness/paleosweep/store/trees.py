@@ -20,6 +20,7 @@ from paleosweep.store.files import Files, LocalFiles, store_errors
 from paleosweep.store.storable import TIME_DECODER, storable, storable_attrs
 
 ROOT_METADATA = "zarr.json"
+_SUPPLEMENT = "supplement_"
 _NOT_A_TIME = np.iinfo(np.int64).min
 
 
@@ -117,6 +118,13 @@ class Tree:
             self.write(f"{prefix}{name}", spec, ..., values)
             self.declare(f"{prefix}{name}", spec)
 
+    def add_supplements(self, supplements: Mapping[str, xr.Dataset]) -> None:
+        """Write each as a group, for `load_supplement`."""
+        for name, dataset in supplements.items():
+            if not (name.isascii() and name.isidentifier()):
+                raise ValueError(f"the supplement '{name}' needs a name of letters, digits and _")
+            self.add_group(_SUPPLEMENT + name, dataset)
+
     def publish(self, attrs: Mapping[str, Any]) -> int:
         """Write the metadata, the root's last, and return the size of the whole tree."""
         documents = self._metadata(attrs)
@@ -145,6 +153,11 @@ class Tree:
                 store, group=group or None, chunks=None, zarr_format=3, decode_times=TIME_DECODER
             ).load()
 
+    def load_supplement(self, name: str) -> xr.Dataset:
+        """It is empty if the tree has none of that name."""
+        nodes = json.loads(self.file(ROOT_METADATA))["consolidated_metadata"]["metadata"]
+        return self.load_group(_SUPPLEMENT + name) if _SUPPLEMENT + name in nodes else xr.Dataset()
+
     def _metadata(self, attrs: Mapping[str, Any]) -> dict[str, bytes]:
         root = self._documents.pop("", _group_metadata({}))
         root["attributes"] |= attrs
@@ -171,6 +184,12 @@ class Tree:
 
     def _errors(self) -> Any:
         return store_errors(self._files.location)
+
+
+def point_supplements(files: Files, record: Mapping[str, Any]) -> dict[str, xr.Dataset]:
+    """Those that a pooled point's record names."""
+    names = record.get("supplements", ())
+    return {name: Tree(files, record["outputs"]).load_supplement(name) for name in names}
 
 
 class _Reader(WrapperStore[Any]):

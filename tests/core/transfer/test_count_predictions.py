@@ -15,6 +15,7 @@ from paleocore.transfer.counts.inversion import GriddedPrediction, grid_around, 
 from paleocore.transfer.counts.methods import AdditiveModel, Bummer, MultivariateProcess
 from paleocore.transfer.prediction import NormalPrediction
 from paleocore.transfer.stacking import Stack, least_crps_weights
+from paleocore.transfer.widths import RescaledPrediction, least_crps_width
 from paleocore.validation.scores import score_prediction
 from paleocore.validation.splits import Fold, inner_folds
 from support.assemblages import calibration, sites
@@ -139,12 +140,17 @@ def test_a_member_with_only_fit_is_weighed_by_predictions_made_fold_by_fold():
             part = member.fit(known[rows], july[rows], rng).predict(known[fold.tested])
             mean[fold.tested], sd[fold.tested] = part.mean, part.sd
         held_out.append(NormalPrediction(mean, sd))
-    weights, spread = least_crps_weights(held_out, july)
+    widths = [least_crps_width(prediction, july) for prediction in held_out]
+    weights, spread = least_crps_weights(list(map(RescaledPrediction, held_out, widths)), july)
 
     assert weights.min() > 0.1
     np.testing.assert_allclose([*fitted.weights, fitted.spread], [*weights, spread], atol=1e-4)
     mean = weights @ [each.mean for each in whole]
-    sd = spread * weights @ [each.sd for each in whole]
+    sd = (
+        spread
+        * weights
+        @ [np.hypot(w.floor, w.factor * p.sd) for w, p in zip(widths, whole, strict=True)]
+    )
     levels = np.array([0.1, 0.5, 0.9])
     expected = stats.norm.ppf(levels, mean[:, None], sd[:, None])
     np.testing.assert_allclose(fitted.predict(new).quantiles(levels), expected, atol=1e-3)

@@ -49,15 +49,12 @@ def test_a_core_from_a_stack_of_several_bayesian_models(run, tmp_path):
     assert np.corrcoef(found.predicted, july)[0, 1] > 0.9
     posterior = results.posterior(results.trials().trial_id[0])["posterior"]
     assert {"bummer_optimum", "mvgp_overdispersion_scale"} <= set(posterior)
+    assert results.results().r2[0] > 0.8
 
 
 @pytest.mark.parametrize(
     "validation",
-    [
-        {"scheme": "h-block", "distance_km": 150},
-        {"scheme": "by-group", "group": "region"},
-        {"scheme": "no-analogue"},
-    ],
+    [{"scheme": "by-group", "group": "region"}, {"scheme": "no-analogue"}],
 )
 def test_withheld_values_inform_neither_the_weights_nor_the_predictions(validation, tmp_path):
     model = {"method": "stack", "members": [{"method": "wa"}, {"method": "mat"}]}

@@ -25,7 +25,21 @@ NETWORK = {"pseudoproxies": {"samples": [5, 10], "pool": 15}}
 PAIRS = {"size": 6, "replicates": 10, "test.bootstraps": 39, "grid": {"mean_2": [0, 2]}}
 MODELS = [{"method": "bummer", "temper": True}, {"method": "wa"}]
 
+QUICK_STACK = {"method": "stack", "members": [{"method": "gp"}, {"method": "trees", "trees": 10}]}
+
 REDUCED = {
+    "arctic-block-distance": (
+        {"fields.count": 5, "distances_km": [0, 300], "deletion_check": False},
+        "Simulated fields",
+    ),
+    "best-stack": (
+        {
+            "validation.folds": 2,
+            "grid.data": load_sweep("best-stack").document["grid"]["data"][:1],
+            "grid.model": [{"method": "mat", "weighted": True}, QUICK_STACK],
+        },
+        "Predictive densities",
+    ),
     "block-distance-simulation": (
         {"grid.data.simulate.range": [15], "grid.data.simulate.nuisance_ranges": [[5, 5]]},
         "What each estimate",
@@ -83,11 +97,13 @@ REDUCED = {
         "Correlations between",
     ),
     "quickstart": ({"grid": {}, "truths": ["member-1"]}, "Ranks by chain"),
+    "round-loch": ({"replicates": 3, "grid.model": [{"method": "wa"}]}, "Significance"),
     "sampler-check": ({}, "Ranks of the truth"),
     "siberia-glacial-twins": (
         {"data.domain.lat": [60, 72], "data.domain.lon": [150, -170], "truths": ["CCSM4"]},
         "Maps",
     ),
+    "south-atlantic": ({"grid.model.method": ["wa"]}, "Observed against"),
     "testate-cross-validation": (FOLDS | {"grid.model": MODELS}, "Observed against"),
     "transfer-simulation": (
         {"data.simulate.samples": 40, "grid.model.method": ["gam", "wa"]},

@@ -10,7 +10,7 @@ from paleocore.arrays import Array
 from paleocore.transfer.counts.inversion import GriddedPrediction, grid_around, invert
 from paleocore.transfer.counts.responses import Parameters, Responses
 from paleocore.transfer.prediction import checked_amounts
-from paleocore.validation.splits import Fold
+from paleocore.validation.splits import Fold, tested_rows
 
 POWERS = 2.0 ** (-np.arange(17) / 4)
 """The powers of the likelihood that tempering tries, from 1 down to 1/16."""
@@ -84,7 +84,7 @@ class FittedCounts:
             invert(mode + deviations, overdispersion, grid, responses.counts[fold.tested], powers)
             for mode, fold in zip(fold_modes, folds, strict=True)
         ]
-        truth = responses.environment[np.concatenate([fold.tested for fold in folds])]
+        truth = responses.environment[tested_rows(folds)]
         by_power = [self._gridded(masses) for masses in np.concatenate(parts, axis=1)]
         best = int(np.argmax([prediction.log_density(truth).sum() for prediction in by_power]))
         return replace(self, power=float(powers[best])), by_power[best]

@@ -31,7 +31,15 @@ from paleosweep.store.plans import Case, StoredPlan, StoredPoint
 logger = logging.getLogger(__name__)
 
 MOST_TRIALS = 5_000_000
-NUMERICAL_PACKAGES = ("paleosweep", "numpy", "scipy", "numba", "polyagamma", "scikit-sparse")
+NUMERICAL_PACKAGES = (
+    "paleosweep",
+    "numpy",
+    "scipy",
+    "numba",
+    "polyagamma",
+    "scikit-learn",
+    "scikit-sparse",
+)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from paleocore.mcmc.kernel import Kernel
 from paleocore.pooling import pool_scores
 from paleosweep.engine.protocol.hashing import digest, stream
 from paleosweep.engine.protocol.layout import Layout
-from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults, SweepResults
+from paleosweep.engine.protocol.presentation import Exhibit, Headline, PointResults, SweepResults
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
@@ -82,6 +82,12 @@ class Result:
     outputs: xr.Dataset | None = None
     converged: bool = True
     """False if a sampler of the experiment's own, as in a shared step, did not converge."""
+    supplements: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """Further data sets beside `outputs`, with dimensions of their own. Names are single words."""
+
+
+def _no_supplement(name: str) -> xr.Dataset:
+    return xr.Dataset()
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,8 @@ class FinishedTrial:
     replicate: int
     scores: Mapping[str, float]
     load_outputs: Callable[[], xr.Dataset]
+    load_supplement: Callable[[str], xr.Dataset] = _no_supplement
+    """One of its `Result.supplements` by name, or an empty data set if it has none of that name."""
 
 
 class Experiment(Settings):
@@ -164,12 +172,12 @@ class Experiment(Settings):
         return Headline()
 
     @classmethod
-    def report_point(cls, point: PointResults) -> Iterable[Picture]:
-        """One point's figures for the report, from what is stored."""
+    def report_point(cls, point: PointResults) -> Iterable[Exhibit]:
+        """One point's figures and passages for the report, from what is stored."""
         return ()
 
     @classmethod
-    def report_sweep(cls, sweep: SweepResults) -> Iterable[Picture]:
+    def report_sweep(cls, sweep: SweepResults) -> Iterable[Exhibit]:
         """Figures that compare the points. Any take the place of that of paired differences."""
         return ()
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
@@ -59,6 +59,21 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Passage:
+    """Sentences for the report, with a table below them if it has `rows`. All is plain text.
+
+    The first row is the header. A sweep's passages open the page's answer, with its figures.
+    """
+
+    title: str
+    text: str
+    rows: Sequence[Sequence[str]] = ()
+
+
+Exhibit = Picture | Passage
+
+
+@dataclass(frozen=True)
 class PointResults:
     """One point of a sweep, as its figures see it."""
 
@@ -71,6 +86,8 @@ class PointResults:
     """The draws (chain, draw, ...) of the trial with the highest R-hat, read lazily. It is None
     without chains, where figures must be quick, and if the trial has kept only its scores. One that
     has kept its parameters lacks the fields."""
+    supplements: "Mapping[str, xr.Dataset]" = field(default_factory=dict)
+    """Those of the experiment's `pool`."""
 
 
 class SweepResults(Protocol):
@@ -86,6 +103,9 @@ class SweepResults(Protocol):
 
     def settings(self, point_id: str) -> Mapping[str, Any]:
         """Every setting that applies to a point, by its dotted name."""
+
+    def point(self, point_id: str, with_posterior: bool = True) -> PointResults:
+        """What is stored of one point."""
 
     def units(self, score: str) -> str:
         """Those of the pooled output of that name, or else of all outputs; empty if unknown."""

@@ -251,8 +251,17 @@ class PoolTask:
         def outputs(trial_id: str, kept: str) -> xr.Dataset:
             return trial_tree(workspace.files, trial_id, kept).load_group("outputs")
 
+        def supplement(trial_id: str, kept: str, name: str) -> xr.Dataset:
+            return trial_tree(workspace.files, trial_id, kept).load_supplement(name)
+
         trials = [
-            FinishedTrial(case, replicate, scores, partial(outputs, trial_id, kept))
+            FinishedTrial(
+                case,
+                replicate,
+                scores,
+                partial(outputs, trial_id, kept),
+                partial(supplement, trial_id, kept),
+            )
             for trial_id, kept, case, replicate, scores in self.trials
         ]
         if self.parts and (merge := merge_of(workspace.experiment)):
@@ -265,6 +274,8 @@ class PoolTask:
         if result.outputs is not None:
             tree = Tree(workspace.files, self.key)
             tree.add_group("", result.outputs)
+            tree.add_supplements(result.supplements)
+            record |= {"supplements": list(result.supplements)} if result.supplements else {}
             record |= {"outputs": self.key, "bytes": tree.publish({})}
             record["follows_cf"] = "CF-" in result.outputs.attrs.get("Conventions", "")
             record["table"] = "table" in result.outputs.attrs
@@ -306,6 +317,7 @@ def _as_kept(workspace: Workspace, ticket: TrialTicket, record: Record) -> Recor
 def _publish(tree: Tree, ticket: TrialTicket, result: Result, **attrs: Any) -> int:
     if result.outputs is not None:
         tree.add_group("outputs", result.outputs)
+        tree.add_supplements(result.supplements)
     attrs |= ticket.case | {"trial_id": ticket.id, "replicate": ticket.replicate}
     return tree.publish(attrs)
 
@@ -314,6 +326,8 @@ def as_record(result: Result) -> Record:
     """A result's scores for the ledger. It refuses any that is not finite."""
     if not isinstance(result, Result):
         raise TypeError(f"the experiment returned a {type(result).__name__}; return a Result")
+    if result.supplements and result.outputs is None:
+        raise ValueError("a result with supplements needs outputs too")
     scores = {str(name): float(value) for name, value in result.scores.items()}
     for name, value in scores.items():
         if not math.isfinite(value):

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from paleocore.arrays import Array
 from paleocore.geostat.variogram import EmpiricalVariogram, Family, Variogram
@@ -32,7 +32,11 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.common.figures import first_replicate
 from paleosweep.experiments.common.pooling import stack_replicates
 from paleosweep.experiments.transfer.data_settings import StudyData
-from paleosweep.experiments.transfer.figures import choice_of_distance, error_at_each_estimate
+from paleosweep.experiments.transfer.figures import (
+    choice_of_distance,
+    error_at_each_estimate,
+    simulated_fields,
+)
 from paleosweep.experiments.transfer.model import ClassicalModel
 from paleosweep.experiments.transfer.samples import Study, read_study
 from paleosweep.experiments.transfer.simulation import SimulatedGradients
@@ -56,6 +60,10 @@ class ResidualVariogram(Settings):
     smoothness: float = Field(1.8, gt=0, le=10)
     span: float = Field(0.1, gt=0, le=1)
     """Of the loess that detrends the residuals."""
+    cutoff_km: PositiveFloat | None = None
+    """The longest distance in the variogram; by default a third of the longest between sites."""
+    range: Literal["effective", "parameter"] = "effective"
+    """Whether h is where the correlation has all but ended, or the range parameter of gstat."""
 
 
 class SimulatedFields(Settings):
@@ -64,6 +72,8 @@ class SimulatedFields(Settings):
     smoothness: float = Field(1.8, gt=0, le=10)
     negligible: NonNegativeFloat = 0
     """If every sum of squares is below it, the distance is zero."""
+    cutoff_km: PositiveFloat | None = None
+    """That of the environment's variogram, from which the fields are simulated."""
 
 
 class BlockDistance(Experiment):
@@ -107,10 +117,14 @@ class BlockDistance(Experiment):
                 f"distances_km: {farthest:g} leaves a site only {fewest} samples to fit, and the "
                 f"method needs {least}; give shorter distances"
             )
-        try:
-            EmpiricalVariogram.measure(sites, inputs.calibration.environment)
-        except ValueError as error:
-            raise InputError(f"data: {error}") from None
+        for key, section in (("variogram", self.variogram), ("fields", self.fields)):
+            cutoff = section.cutoff_km
+            try:
+                EmpiricalVariogram.measure(sites, inputs.calibration.environment, cutoff=cutoff)
+            except ValueError as error:
+                if cutoff is None:
+                    raise InputError(f"data: {error}") from None
+                raise InputError(f"{key}.cutoff_km: {error}; give another, or none") from None
         if self.model.is_own:
             self.model.entry().note_doubts()
             self._note_cost(inputs)
@@ -130,7 +144,7 @@ class BlockDistance(Experiment):
             "rmse": np.array(curve),
             "r2": squared_correlation(estimates[:-1].T, known[1][:, None]),
         }
-        scores = {"leave_one_out_rmse": curve[0]}
+        scores = {"leave_one_out_rmse": curve[0], "leave_one_out_r2": curves["r2"][0]}
         found = {}
 
         if study.test:
@@ -141,18 +155,20 @@ class BlockDistance(Experiment):
             scores["independent_rmse"] = error
 
         averaging = WeightedAveraging(scale=method.scale, square_root=method.square_root)
-        measured = rules.residual_variogram(averaging, *known, sites, self.variogram.span)
+        measured = rules.residual_variogram(
+            averaging, *known, sites, self.variogram.span, self.variogram.cutoff_km
+        )
         variogram = measured.fit(
             self.variogram.family, measured.distances[-1], self.variogram.smoothness
         )
-        found["variogram"] = variogram.effective_range()
+        is_effective = self.variogram.range == "effective"
+        found["variogram"] = variogram.effective_range() if is_effective else variogram.range
 
-        fields = self._field_variogram(study).simulate(
-            sites, self.fields.count, trial.rng("fields")
-        )
-        curves["sum_of_squares"] = squares = rules.r2_sum_of_squares(
-            method, *known, fields, sites, distances
-        )
+        of_fields = self._field_variogram(study)
+        scores["field_range_km"] = of_fields.range
+        fields = of_fields.simulate(sites, self.fields.count, trial.rng("fields"))
+        own_r2, baseline_r2 = rules.r2_of_fields(method, *known, fields, sites, distances)
+        curves["sum_of_squares"] = squares = rules.r2_sum_of_squares(own_r2, baseline_r2)
         found["variance-explained"] = rules.variance_explained_distance(
             distances, squares, self.fields.negligible
         )
@@ -169,7 +185,9 @@ class BlockDistance(Experiment):
         if self.data.simulate:  # thousands of replicates, whose curves nobody reads
             return Result(scores)
         outputs = _outputs(distances, curves, measured, variogram)
-        return Result(scores, outputs.assign_attrs(units=study.units))
+        by_field = {"r2": (("distance_km", "field"), own_r2), "real_r2": ("field", baseline_r2)}
+        supplements = {"fields": xr.Dataset(by_field, {"distance_km": distances})}
+        return Result(scores, outputs.assign_attrs(units=study.units), supplements=supplements)
 
     def pool(self, inputs: Study, trials: Sequence[FinishedTrial]) -> Result:
         row = pool_trials(trials)
@@ -177,7 +195,12 @@ class BlockDistance(Experiment):
             for label in self.rows(inputs)["estimator"]:
                 distances = [trial.scores[f"distance_km.{label}"] for trial in trials]
                 row[f"median_km.{label}"] = float(np.median(distances))
-        return Result(row, None if self.data.simulate else stack_replicates(trials))
+        if self.data.simulate:
+            return Result(row)
+        fields = trials[0].load_supplement("fields")
+        return Result(
+            row, stack_replicates(trials), supplements={"fields": fields} if fields else {}
+        )
 
     @classmethod
     def report_headline(cls) -> Headline:
@@ -188,6 +211,8 @@ class BlockDistance(Experiment):
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
         if point.outputs:
             yield choice_of_distance(first_replicate(point.outputs))
+        if "fields" in point.supplements:
+            yield simulated_fields(point.supplements["fields"])
 
     @classmethod
     def report_sweep(cls, sweep: SweepResults) -> Iterator[Picture]:
@@ -215,7 +240,9 @@ class BlockDistance(Experiment):
             return gradient_variogram(self.data.simulate.range)
         sites = study.located()
         settings = self.fields
-        measured = EmpiricalVariogram.measure(sites, study.calibration.environment, by_chords=True)
+        measured = EmpiricalVariogram.measure(
+            sites, study.calibration.environment, by_chords=True, cutoff=settings.cutoff_km
+        )
         return measured.fit(settings.family, sites.longest_distance(), settings.smoothness)
 
     def _score_distances(

@@ -10,12 +10,13 @@ from paleosweep.engine.protocol.presentation import Picture, SweepResults
 from paleosweep.experiments.common.figures import (
     observed_against_predicted,
 )
-from paleosweep.report.drawing import band, panels, picture, with_units, wrapped
+from paleosweep.report.drawing import panels, picture, with_units, wrapped
 
 _ENDS = ("lower_95", "lower_90", "lower_50", "median", "upper_50", "upper_90", "upper_95")
 _LEVELS = np.array([0, 0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975, 1])
 _MOST_TAXA = 24
 _LAST_DRAWS = 250
+_SHOWN_DISTANCES = 5
 
 
 def held_out_predictions(outputs: xr.Dataset) -> Picture:
@@ -26,22 +27,6 @@ def held_out_predictions(outputs: xr.Dataset) -> Picture:
     pairs = {"": (outputs.observed.to_numpy(), outputs.predicted.to_numpy())}
     histogram = shares / np.diff(_LEVELS), _LEVELS
     return observed_against_predicted(pairs, outputs.attrs.get("units"), histogram)
-
-
-def along_core(outputs: xr.Dataset) -> Picture:
-    """The reconstruction by age or depth, above the distance to each sample's nearest analogue."""
-    known = (name for name in ("age", "depth") if name in outputs and outputs[name].count())
-    axis = next(known, "sample")
-    outputs = outputs.sortby(axis) if axis in outputs else outputs
-    figure, (values, analogues) = panels(2, 1, 2.2, sharex=True, height_ratios=(2, 1))
-    band(values, outputs[axis], outputs.predicted, outputs.lower_90, outputs.upper_90)
-    values.set_ylabel(with_units("reconstruction", outputs.attrs.get("units")))
-    analogues.plot(outputs[axis], outputs.nearest_analogue)
-    label = with_units(axis, outputs[axis].attrs.get("units"))
-    analogues.set(xlabel=label, ylabel="nearest analogue", ylim=(0, None))
-    return picture(
-        figure, "The core", "With its 90% band. Trust it less where analogues are distant."
-    )
 
 
 def posterior_responses(posterior: xr.Dataset | None) -> Iterator[Picture]:
@@ -108,6 +93,20 @@ def choice_of_distance(outputs: xr.Dataset) -> Picture:
     return picture(
         figure, "The choice of h", "The three estimates come from the first three panels."
     )
+
+
+def simulated_fields(fields: xr.Dataset) -> Picture:
+    """At some distances, as in figure 5 of Trachsel and Telford (2016)."""
+    shown = np.unique(np.linspace(0, fields.sizes["distance_km"] - 1, _SHOWN_DISTANCES).round())
+    figure, axes = panels(len(shown), _SHOWN_DISTANCES, 2.0, sharex=True, sharey=True)
+    for ax, index in zip(axes, shown.astype(int), strict=True):
+        ax.scatter(fields.real_r2, fields.r2[index], 5, alpha=0.5, linewidths=0)
+        ax.axline((0, 0), slope=1, color="grey", linewidth=0.8)
+        ax.set(title=f"h = {fields.distance_km.values[index]:g} km", xlim=(0, 1), ylim=(0, 1))
+    axes[0].set_ylabel("r2 of its transfer function")
+    figure.supxlabel("r2 of a simulated field with the real variable", fontsize=9)
+    caption = "Marks above the line show skill that is owed to neighbours alone."
+    return picture(figure, "Simulated fields", caption)
 
 
 def error_at_each_estimate(sweep: SweepResults) -> Picture:

@@ -1,14 +1,14 @@
 """The `model` section of the transfer function experiments, made from the registry of methods."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from numpy.random import Generator
 from pydantic import model_validator
 
 from paleocore.transfer.black_box import BlackBox, Refitted
 from paleocore.transfer.classical import ClassicalMethod
-from paleocore.transfer.protocols import Sampled, TransferFunction
+from paleocore.transfer.protocols import Sampled, TransferFunction, least_samples
 from paleocore.transfer.stacking import Stack
 from paleosweep.experiments.transfer.methods import METHODS
 from paleosweep.experiments.transfer.methods.entry import MethodEntry
@@ -70,6 +70,8 @@ class SingleModel(MethodChoice):
 class StackEntry(MethodEntry):
     """It stands apart from the registry, from which its members come."""
 
+    revision: ClassVar[int] = 1
+
     members: tuple[SingleModel, ...] = (
         SingleModel.model_validate({"method": "mvgp", "temper": True}),
         SingleModel.model_validate({"method": "wapls"}),
@@ -107,6 +109,10 @@ class TransferModel(MethodChoice):
         """The parts that have chains, by the prefix of their variables. A lone one has none."""
         parts = {n: part for n, part in self.parts().items() if isinstance(part.built(), Sampled)}
         return {f"{name}_" if len(parts) > 1 else "": part for name, part in parts.items()}
+
+    def least_inner_samples(self) -> int:
+        """The fewest samples that an inner fold may leave to fit."""
+        return max(least_samples(part.built()) for part in self.parts().values())
 
     def chain_settings(self) -> Any:
         """Tempering and stacking come after the chains."""

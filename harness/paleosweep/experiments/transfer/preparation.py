@@ -95,7 +95,7 @@ def common_taxa(found: Assemblages, prepare: Preparation) -> list[str]:
 def matched(
     found: Assemblages, taxa: Sequence[str], calibration: Vocabulary, key: str
 ) -> tuple[Array, Array]:
-    """The amounts of `taxa`, by name and in their order, and the amounts of the other taxa."""
+    """The amounts of `taxa`, by name and in their order, and a mask of the others that occur."""
     targets = found.places_among(taxa, calibration.taxa, _SYNONYMS)
     if (targets < 0).all():
         advice = f"for '{found.taxa[0]}', {suggest(found.taxa[0], taxa)}; see {_SYNONYMS}"
@@ -106,7 +106,7 @@ def matched(
     others = (targets < 0) & found.amounts.any(axis=0)
     if absent := [name for k, name in enumerate(taxa) if k not in targets]:
         notes.remark("%s: no column, so taken as absent: %s", found.table.name, listed(absent))
-    return found.amounts @ (targets[:, None] == np.arange(len(taxa))), found.amounts[:, others]
+    return found.amounts @ (targets[:, None] == np.arange(len(taxa))), others
 
 
 def report(table: Table, what: str, names: Sequence[str]) -> None:

@@ -51,6 +51,11 @@ class Samples:
     def __len__(self) -> int:
         return len(self.ids)
 
+    @property
+    def names(self) -> Array:
+        """The samples' own labels, or else their ids."""
+        return np.array([self.labels.get(name, name) for name in self.ids.tolist()])
+
     def __getitem__(self, rows: Array) -> "Samples":
         return replace(
             self, ids=self.ids[rows], amounts=self.amounts[rows], environment=self.environment[rows]
@@ -73,6 +78,7 @@ class Study:
     shown: Array = field(default_factory=lambda: np.array([]))
     true_curves: Array | None = None
     vocabulary: Vocabulary = field(default_factory=Vocabulary)
+    variable: str = "environment"
 
     def located(self) -> Sites:
         if self.sites is None:
@@ -97,10 +103,16 @@ class _Rows:
         return [self.labels.get(name, name) for name in self.ids[chosen].tolist()]
 
 
-def read_study(data: CalibrationData, needs_sites: bool = False, group: str | None = None) -> Study:
+def read_study(
+    data: CalibrationData,
+    needs_sites: bool = False,
+    group: str | None = None,
+    may_use_sites: bool = False,
+) -> Study:
     """Read, join and prepare the calibration set and any test set.
 
-    The samples' sites are read if `needs_sites`, and their groups from the column `group`.
+    The samples' sites are read if `needs_sites`, or if the tables have any and `may_use_sites`.
+    Their groups are read from the column `group`.
     """
     assert data.environment is not None
     locations = data.locations
@@ -120,7 +132,8 @@ def read_study(data: CalibrationData, needs_sites: bool = False, group: str | No
     units = data.environment.units or split_units(column)[1]
     vocabulary = Vocabulary(found.taxa, [*found.not_taxa, column])
     study = Study(taxa, calibration, units=units, shown=shown, vocabulary=vocabulary)
-    if needs_sites:
+    study = replace(study, variable=split_units(column)[0])
+    if needs_sites or (may_use_sites and _has_sites(rows.tables, locations)):
         study = replace(study, sites=_sites(rows.tables, locations))
     if group is not None:
         study = replace(study, groups=_groups(rows.tables, group))
@@ -205,6 +218,14 @@ def _filled(rows: _Rows, found: Assemblages, amounts: Array, key: str) -> tuple[
     return rows[kept := np.flatnonzero(filled)], samples[kept]
 
 
+def _has_sites(tables: list[Table], settings: LocationTable) -> bool:
+    return bool(settings.identity()) or any(_has_column(t, set(LAT_NAMES)) for t in tables)
+
+
+def _has_column(table: Table, names: set[str]) -> bool:
+    return bool(names & {*map(str.lower, table.columns), *map(bare_name, table.columns)})
+
+
 def _sites(tables: list[Table], settings: LocationTable) -> Sites:
     key = "data.locations"
     tables = [tables[2], *tables[:2]]
@@ -215,10 +236,7 @@ def _sites(tables: list[Table], settings: LocationTable) -> Sites:
             raise InputError(f"{table.place(int(missing.argmax()))}: a coordinate is missing")
         return Sites.on_plane(x, y)
     usual = {settings.lat.lower()} if settings.lat else set(LAT_NAMES)
-    table = next(
-        (t for t in tables if usual & {*map(str.lower, t.columns), *map(bare_name, t.columns)}),
-        tables[0],
-    )
+    table = next((t for t in tables if _has_column(t, usual)), tables[0])
     return Sites.on_sphere(*table.coordinates(settings.lat, settings.lon, key))
 
 

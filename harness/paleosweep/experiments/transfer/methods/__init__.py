@@ -10,6 +10,8 @@ METHODS: dict[str, type[MethodEntry]] = load_entries(
         "wapls": "wapls:PartialLeastSquaresEntry",
         "mat": "mat:ModernAnaloguesEntry",
         "mlrc": "mlrc:ResponseCurvesEntry",
+        "gp": "gp:GaussianProcessEntry",
+        "trees": "trees:RandomisedTreesEntry",
         "bummer": "bummer:BummerEntry",
         "gam": "gam:AdditiveModelEntry",
         "mvgp": "mvgp:MultivariateProcessEntry",

@@ -27,6 +27,10 @@ class MethodEntry(RegistryEntry):
         """Whether percentages and proportions are refused."""
         return isinstance(self.built(), Sampled)
 
+    def needs_calibrating(self) -> bool:
+        """Whether inner folds calibrate its variance when it runs alone, as they do in a stack."""
+        return False
+
     def note_doubts(self) -> None:
         """Say, as the sweep is checked, what is doubtful about these settings."""
 

@@ -1,0 +1,18 @@
+"""`trees`: extremely randomised trees."""
+
+from pydantic import Field
+
+from paleocore.transfer.trees import RandomisedTrees
+from paleosweep.experiments.transfer.methods.entry import MethodEntry
+
+
+class RandomisedTreesEntry(MethodEntry):
+    trees: int = Field(200, ge=10, le=10_000)
+    taxa_share: float = Field(1 / 3, gt=0, le=1)
+    """Of the taxa, those that are tried at each split."""
+
+    def built(self) -> RandomisedTrees:
+        return RandomisedTrees(**dict(self))
+
+    def needs_calibrating(self) -> bool:
+        return True
