@@ -86,7 +86,7 @@ def h_blocks(folder):
         whole = whole_job_seconds(load_sweep("north-atlantic-h-block").document, name, DISTANCES)
         yield f"{name}: rioja's points take {theirs:.1f} s"
         for job, seconds in (("points", ours), ("points, intervals and scores", whole)):
-            yield f"{name}: our {job} take {seconds:.3f} s, {theirs / seconds:.0f} times as fast"
+            yield f"{name}: our {job} take {seconds:.3f} s, {theirs / seconds:.3g} times as fast"
 
 
 def many_sites(folder):

@@ -61,9 +61,10 @@ def _stamp(sweep):
     ledger, status = Ledger(Store.open(sweep.location).files), sweep.status()
     cores, runs = os.cpu_count(), ledger.runs.values()
     # A run that was killed leaves no record of its time, but its trials do.
-    seconds = max(
-        sum(run["end_time"] - run["start_time"] for run in runs),
-        sum(trial.get("cpu_seconds", 0) for trial in ledger.trials.values()) / cores,
+    seconds = sum(run["end_time"] - run["start_time"] for run in runs) + sum(
+        trial.get("cpu_seconds", 0) / cores
+        for trial in ledger.trials.values()
+        if not any(run["start_time"] <= trial["time"] <= run["end_time"] for run in runs)
     )
     day = date.fromtimestamp(max(trial["time"] for trial in ledger.trials.values()))
     trials = f"{status.done:,} trial{'s' * (status.done != 1)}"

@@ -59,19 +59,20 @@ def test_the_variable_that_drives_the_core_is_significant():
 
 def test_random_variables_keep_the_values_and_the_likeness_of_neighbours():
     rng = np.random.default_rng(4)
-    values = ROOT @ rng.standard_normal(80)
-    neighbours = np.argsort(SITES.distances(np.arange(80)))[:, 1]
+    sites = Sites.on_plane(*rng.uniform(0, 100, (2, 400)))
+    values = Variogram("exponential", 30).simulate(sites, 1, rng)[:, 0]
+    neighbours = np.argsort(sites.distances(np.arange(400)))[:, 1]
 
     def autocorrelation(*variables):
         return np.mean([np.corrcoef(x, x[neighbours])[0, 1] for x in variables])
 
     for variables, expected in (
         (RandomVariables(values), 0),
-        (RandomVariables.autocorrelated(values, SITES), autocorrelation(values)),
+        (RandomVariables.autocorrelated(values, sites), autocorrelation(values)),
     ):
         drawn = [variables.draw(rng) for _ in range(50)]
         assert all((np.sort(x) == np.sort(values)).all() for x in drawn)
-        assert autocorrelation(*drawn) == pytest.approx(expected, abs=0.12)
+        assert autocorrelation(*drawn) == pytest.approx(expected, abs=0.08)
 
 
 def test_van_der_voet_equals_the_count_of_every_choice_of_signs():
