@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import optimize
 
-from paleocore.arrays import Array
+from paleocore.arrays import Array, ratio
 from paleocore.transfer.prediction import Prediction
 from paleocore.transfer.protocols import (
     Fitted,
@@ -97,10 +97,11 @@ class Stack:
 
         q(1/2) + spread (q(p) - q(1/2)),    where q(p) = sum_m weight_m q_m(p).
 
-    The weights are not negative and sum to one, and the spread lies between 1/4 and 4. They
-    minimise the CRPS in the same folds. That is stacking (Wolpert 1992) of averaged quantiles
-    (Lichtendahl et al. 2013); the factor on the spread is an addition. A stack of one member is
-    that method with calibrated intervals.
+    The weights are not negative, sum to one, and minimise the CRPS in the same folds. That is
+    stacking (Wolpert 1992) of averaged quantiles (Lichtendahl et al. 2013). The spread, between 1/4
+    and 4, makes the 90% intervals hold there. The one with the least CRPS would leave them too
+    narrow, since real errors have long tails. A stack of one member is that method with calibrated
+    intervals.
 
     The Bayesian models of counts approximate their inner folds from one posterior, and a member
     that is `InnerPredicting` has a short cut of its own. Other members are fitted anew to each.
@@ -152,9 +153,22 @@ class Stack:
         truth = environment[tested_rows(folds)]
         widths = [least_crps_width(prediction, truth) for prediction in predictions]
         rescaled = list(map(RescaledPrediction, predictions, widths))
-        weights, spread = least_crps_weights(rescaled, truth) if fits[1:] else (np.ones(1), 1.0)
+        weights = least_crps_weights(rescaled, truth)[0] if fits[1:] else np.ones(1)
+        spread = covering_spread(StackedPrediction(rescaled, weights, 1.0), truth)
         inner = StackedPrediction(rescaled, weights, spread)
         return FittedStack(self.members, fits, widths, weights, spread, inner)
+
+
+def covering_spread(prediction: Prediction, truth: Array) -> float:
+    """The factor on the spread at which the central 90% intervals hold for a new sample.
+
+    Each of the n samples that have a prediction needs some factor to cover its `truth` (sample,).
+    This is the one whose rank is 0.9 (n + 1), as in split conformal prediction (Lei et al. 2018).
+    """
+    lower, median, upper = prediction.quantiles(np.array([0.05, 0.5, 0.95])).T
+    reach = np.where(truth > median, upper - median, median - lower)
+    needed = ratio(np.abs(truth - median), reach, _SPREAD_BOUNDS[1])[np.isfinite(median)]
+    return float(np.clip(np.quantile(needed, 0.9, method="weibull"), *_SPREAD_BOUNDS))
 
 
 def least_crps_weights(members: Sequence[Prediction], truth: Array) -> tuple[Array, float]:

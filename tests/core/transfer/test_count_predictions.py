@@ -141,7 +141,11 @@ def test_a_member_with_only_fit_is_weighed_by_predictions_made_fold_by_fold():
             mean[fold.tested], sd[fold.tested] = part.mean, part.sd
         held_out.append(NormalPrediction(mean, sd))
     widths = [least_crps_width(prediction, july) for prediction in held_out]
-    weights, spread = least_crps_weights(list(map(RescaledPrediction, held_out, widths)), july)
+    rescaled = list(map(RescaledPrediction, held_out, widths))
+    weights = least_crps_weights(rescaled, july)[0]
+    errors = abs(weights @ [each.mean for each in rescaled] - july)
+    needed = np.sort(errors / (stats.norm.ppf(0.95) * weights @ [each.sd for each in rescaled]))
+    spread = np.interp(0.9 * 61, np.arange(1, 61), needed)
 
     assert weights.min() > 0.1
     np.testing.assert_allclose([*fitted.weights, fitted.spread], [*weights, spread], atol=1e-4)

@@ -10,6 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from paleocore import DrawnPrediction, GaussianProcess, NormalPrediction, RandomisedTrees, Stack
 from paleocore.transfer.gaussian_process import profile_deviance
+from paleocore.transfer.stacking import covering_spread
 from paleocore.transfer.widths import RescaledPrediction, Width, least_crps_width
 from paleocore.validation.splits import Fold
 from support.assemblages import calibration
@@ -90,6 +91,14 @@ def test_a_known_floor_and_factor_are_found():
     truth = rng.normal(0, np.hypot(2, 1.5 * own))
     width = least_crps_width(NormalPrediction(np.zeros(4000), own), truth)
     assert [width.floor, width.factor] == pytest.approx([2, 1.5], rel=0.08)
+
+
+def test_the_spread_from_a_few_errors_with_long_tails_covers_new_ones():
+    rng, errors = np.random.default_rng(3), stats.t(3)
+    standard = NormalPrediction(np.zeros(19), np.ones(19))
+    spreads = np.array([covering_spread(standard, own) for own in errors.rvs((1000, 19), rng)])
+    covers = 2 * errors.cdf(stats.norm.ppf(0.95) * spreads) - 1
+    assert covers.mean() == pytest.approx(0.9, abs=0.008)
 
 
 def test_a_rescaled_prediction_keeps_its_shape_or_without_one_turns_normal():

@@ -88,6 +88,11 @@ def test_a_test_that_cannot_be_made_is_refused(tmp_path):
         first_trial(core(tmp_path, table().drop(columns="lat"), significance="autocorrelated"))
 
 
+def test_intervals_that_cannot_follow_the_scheme_are_warned_of(tmp_path, caplog):
+    first_trial(core(tmp_path, model={"method": "bummer"}, validation=H_BLOCK))
+    assert "follow validation only with temper: true" in caplog.text
+
+
 def test_a_trial_of_an_earlier_release_is_pooled_to_the_same_results(tmp_path):
     experiment, trial = first_trial(core(tmp_path, model={"method": "wapls"}))
     result = experiment.score(Trial(trial.inputs, {}, 0, 0), {})

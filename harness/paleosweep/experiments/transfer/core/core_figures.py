@@ -1,6 +1,5 @@
 """The figures that run along a core."""
 
-import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from paleosweep.report.drawing import COLOURS, panels, picture
 _MARKERS = "osD^v<>P"
 _MOST_MARKED_SAMPLES = 150
 _NARROWEST_PERCENT = 8
+_LONGEST_NAME = 36
 _LIMITS = {
     "nearest_analogue": {"good_analogue_limit": "5th", "poor_analogue_limit": "10th"},
     "residual_length": {"poor_fit_limit": "90th", "very_poor_fit_limit": "95th"},
@@ -88,10 +88,16 @@ def stratigraphic_diagram(point: PointResults) -> Iterator[Picture]:
     along = axis.values[axis.order]
     widths = np.maximum(1.08 * np.nan_to_num(percent).max(axis=0), _NARROWEST_PERCENT)
     step = next(step for step in (5, 10, 20, 50) if widths.sum() <= 45 * step or step == 50)
-    figure, axes = panels(len(names), len(names), 5.0, sharey=True, width_ratios=widths)
+    titles = [
+        name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..." for name in names
+    ]
+    headroom = 0.3 + 0.043 * max(map(len, titles))  # in inches
+    figure, axes = panels(len(names), len(names), 3.4 + headroom, sharey=True, width_ratios=widths)
     figure.set_layout_engine(None)  # it would widen each panel to its slanted name
-    figure.subplots_adjust(left=0.08, right=0.9, bottom=0.1, top=0.68, wspace=0.14)
-    for ax, name, shares, width in zip(axes, names, percent.T, widths, strict=True):
+    bottom, above = np.array([0.55, headroom]) / figure.get_figheight()
+    right = min(0.98, 1.03 - 0.0042 * len(titles[-1]))
+    figure.subplots_adjust(left=0.09, right=right, bottom=bottom, top=1 - above, wspace=0.14)
+    for ax, name, title, shares, width in zip(axes, names, titles, percent.T, widths, strict=True):
         colour = COLOURS[0] if name in optima else COLOURS[-1]
         ax.fill_betweenx(along, 0, shares, color=colour, alpha=0.45, linewidth=0)
         ax.plot(shares, along, "-", color=colour, linewidth=0.8)
@@ -100,7 +106,6 @@ def stratigraphic_diagram(point: PointResults) -> Iterator[Picture]:
         ax.set(xlim=(0, width), xticks=np.arange(0, 0.95 * width, step), ymargin=0.01)
         ax.tick_params(axis="x", labelsize=7)
         ax.tick_params(axis="y", left=ax is axes[0])
-        title = textwrap.shorten(str(name), 34, placeholder="...") if " " in name else name[:34]
         ax.text(0.1, 1.015, title, rotation=50, fontsize=8, transform=ax.transAxes)
     axes[0].set_ylabel(axis.label)
     axes[0].yaxis.set_inverted(axis.rises_downwards)

@@ -112,8 +112,8 @@ def _trust(
     rows: Sequence[Row], points: Sequence[PointResults], names: Sequence[str]
 ) -> Iterator[Passage]:
     first, outputs = rows[0], points[0].outputs
-    if "analogue_quality" not in outputs:
-        yield Passage("How far to trust it", "`paleosweep resume` adds the core's diagnostics.")
+    if not all("analogue_quality" in point.outputs for point in points):
+        yield Passage("How far to trust it", "Run paleosweep resume to add the diagnostics.")
         return
     count = outputs.sizes["sample"]
     poor = [int((point.outputs.analogue_quality == "poor").sum()) for point in points]
@@ -153,7 +153,7 @@ def _significance_in_words(
 ) -> str:
     tested = [k for k, row in enumerate(rows) if pd.notna(row.get("p_value"))]
     if not tested:
-        return "Its significance is untested; set `significance: true` and `replicates: 1000`."
+        return "Its significance is untested; that needs the keys significance and replicates."
     fewest = min(rows[k]["random_variables"] for k in tested)
     kinds = " or ".join(sorted({_attribute(points[k], "significance", "kind") for k in tested}))
     if (fewest + 1) * _LEVEL < 1:

@@ -110,8 +110,8 @@ def _inner_folds(experiment: TransferExperiment, study: Study, trial: Trial) -> 
     rows = np.arange(len(study.calibration))
     is_possible = experiment.model.has_inner_folds or experiment.has_room(study, rows)
     folds = experiment.inner_folds(study, rows, trial) if is_possible else []
-    name = "inner folds, approximated from one posterior"
-    return _Folds(folds, name + " and also used to tune it" * experiment.model.has_inner_folds)
+    is_tuned = experiment.model.has_inner_folds
+    return _Folds(folds, "the folds that tuned it" if is_tuned else "approximate inner folds")
 
 
 def _approximated(fitted: Fitted | None, folds: Sequence[Fold]) -> Array:

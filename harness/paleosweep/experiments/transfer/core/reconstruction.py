@@ -54,6 +54,9 @@ class TransferReconstruction(TransferExperiment):
         self.check_fit(study, rows, (inputs.fossils, "data.fossils"))
         if self.takes_width_from_inner_folds(study):
             self.note_widths(study, [rows])
+        is_untempered = self.model.sampled() and not self.model.has_inner_folds
+        if is_untempered and self.validation.is_blocked(study):
+            notes.warn("%s's intervals follow validation only with temper: true", self.model.method)
         return [{}]
 
     def layout(self, inputs: Core, case: Case) -> Layout | None:
