@@ -95,8 +95,7 @@ def stratigraphic_diagram(point: PointResults) -> Iterator[Picture]:
     figure, axes = panels(len(names), len(names), 3.4 + headroom, sharey=True, width_ratios=widths)
     figure.set_layout_engine(None)  # it would widen each panel to its slanted name
     bottom, above = np.array([0.55, headroom]) / figure.get_figheight()
-    right = min(0.98, 1.03 - 0.0042 * len(titles[-1]))
-    figure.subplots_adjust(left=0.09, right=right, bottom=bottom, top=1 - above, wspace=0.14)
+    figure.subplots_adjust(left=0.09, right=0.98, bottom=bottom, top=1 - above, wspace=0.14)
     for ax, name, title, shares, width in zip(axes, names, titles, percent.T, widths, strict=True):
         colour = COLOURS[0] if name in optima else COLOURS[-1]
         ax.fill_betweenx(along, 0, shares, color=colour, alpha=0.45, linewidth=0)
@@ -107,6 +106,8 @@ def stratigraphic_diagram(point: PointResults) -> Iterator[Picture]:
         ax.tick_params(axis="x", labelsize=7)
         ax.tick_params(axis="y", left=ax is axes[0])
         ax.text(0.1, 1.015, title, rotation=50, fontsize=8, transform=ax.transAxes)
+    overhang = figure.get_tightbbox().x1 / figure.get_figwidth() - 0.98  # of the slanted names
+    figure.subplots_adjust(right=0.98 - 1.2 * max(overhang, 0))
     axes[0].set_ylabel(axis.label)
     axes[0].yaxis.set_inverted(axis.rises_downwards)
     figure.supxlabel(axis_label("share of the sample", "%"), fontsize=9)
