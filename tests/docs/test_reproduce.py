@@ -24,10 +24,10 @@ def test_the_manual_is_rewritten_only_if_the_peers_figures_come_back(
     for page in pages:
         manual.rewrite(page, NAME, "stale")
     before = [page.read_text() for page in pages]
-    small = {"grid.validation.distance_km": [0, 700], "model.bootstraps": 10}
+    small = {"grid.validation.distance_km": [0, 700]}
     small |= {"tracking.trial_runs": False, "tracking.figures": False}
     options = {"overrides": small, "in_process": True, "progress": False}
-    assert f"{NAME}: 80 of 80 trials to run" in cost(NAME, tmp_path / "store")
+    assert f"{NAME}: 20 of 20 trials to run" in cost(NAME, tmp_path / "store")
 
     def with_peer(figures):
         monkeypatch.setattr(classical, "RIOJA", {"mat": figures})

@@ -88,7 +88,6 @@ REDUCED = {
         {
             "grid.validation.distance_km": [0, 800],
             "data.where.Latitude.above": 50,
-            "model.bootstraps": 10,
         },
         "RMSEP against h",
     ),

@@ -142,7 +142,7 @@ def test_block_distances_have_a_row_each_and_grow_with_autocorrelation(run):
 
 def test_north_atlantic_scores_equal_riojas(run, reference):
     theirs = pd.read_csv(reference / "rioja-hblock-north-atlantic.csv")
-    changes = {"grid.validation.distance_km": [0.01, 850], "model.bootstraps": 10}
+    changes = {"grid.validation.distance_km": [0.01, 850]}
     rows, chosen = run("north-atlantic-h-block", overrides=changes).results(), theirs.iloc[[0, 7]]
     for ours, name in (("rmse", "rmsep"), ("r2", "r2")):
         expected = [*chosen[f"mat_5_{name}"], *chosen[f"wa_inverse_{name}"]]

@@ -13,7 +13,7 @@ from support.processes import REPOSITORY
 
 LAKES = """
 import xarray as xr
-from paleosweep import Experiment, Headline, Result, map_panels, picture
+from paleosweep import Experiment, Headline, Passage, Result, map_panels, picture
 
 class Varves(Experiment):
     def score(self, trial, posterior):
@@ -32,6 +32,20 @@ class Drawn(Varves):
     @classmethod
     def report_sweep(cls, sweep):
         return [].pop()
+
+class Told(Varves):
+    def score(self, trial, posterior):
+        thick = {"thick": xr.Dataset({"mm": ("layer", [3, 4 + trial.replicate])})}
+        return Result({"layers": 2}, xr.Dataset({"a": ("layer", [0])}), supplements=thick)
+
+    def pool(self, inputs, trials):
+        assert not trials[0].load_supplement("thin")
+        last = trials[-1].load_supplement("thick").assign_attrs(table="layer", columns=["mm"])
+        return Result({"layers": 2}, trials[0].load_outputs(), supplements={"last": last})
+
+    @classmethod
+    def report_point(cls, point):
+        yield Passage("<Varves>", "Thick.", [["<mm>"], point.supplements["last"].mm.values[1:]])
 
 class Unbound(Varves):
     def report_headline(self):
@@ -85,6 +99,14 @@ def test_a_figure_that_fails_costs_only_itself_and_none_outlives_its_results(lak
     lakes("lakes:Drawn", replicates=2)
     saved.write_bytes(earlier)  # as while that run was under way
     assert titles(sweep) == [] and "figures are left out" in caplog.text
+
+
+def test_a_users_supplements_and_passages_reach_the_tables_and_the_page(lakes):
+    sweep = lakes("lakes:Told", replicates=2)
+    (path,) = Path(sweep.location, "supplements").glob("*.last.csv")
+    page = Path(sweep.report()).read_text()
+    assert path.read_text() == "mm\n3\n5\n"
+    assert "<b>&lt;Varves&gt;.</b>" in page and ">&lt;mm&gt;</th>" in page and ">5</td>" in page
 
 
 def test_a_plugin_is_not_taken_for_a_shipped_experiment(lakes, tmp_path, monkeypatch):
