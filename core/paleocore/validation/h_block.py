@@ -57,6 +57,26 @@ def h_block(
     return estimates[positions].reshape(-1, *environment.shape)
 
 
+def h_block_of_rows(
+    method: ClassicalMethod,
+    amounts: Array,
+    environment: Array,
+    sites: Sites,
+    distance: float,
+    rows: Array,
+) -> Array:
+    """The estimates (row,) that `h_block` would give the samples `rows` at one distance.
+
+    Each must have enough samples beyond the `distance` for the method.
+    """
+    if not isinstance(method, ModernAnalogues):
+        near = partial(sites.within, distance=distance)
+        return leave_out(method, amounts, environment, near, rows)
+    reaches = sites.reach(np.array([distance], dtype=float))
+    analogues, weights = method.beyond(method.prepared(amounts), sites.points, reaches, rows)
+    return np.vecdot(weights[0], environment[analogues[0]])
+
+
 def h_block_rmsep(
     method: ClassicalMethod,
     amounts: Array,
@@ -73,13 +93,7 @@ def h_block_rmsep(
     rows = rows[sites.count_beyond(rows, distance) >= method.least_samples]
     if not len(rows):
         return np.nan
-    if isinstance(method, ModernAnalogues):
-        reaches = sites.reach(np.array([distance], dtype=float))
-        analogues, weights = method.beyond(method.prepared(amounts), sites.points, reaches, rows)
-        estimates = np.vecdot(weights[0], environment[analogues[0]])
-    else:
-        near = partial(sites.within, distance=distance)
-        estimates = leave_out(method, amounts, environment, near, rows)
+    estimates = h_block_of_rows(method, amounts, environment, sites, distance, rows)
     return root_mean_square(estimates - environment[rows])
 
 

@@ -13,9 +13,9 @@ from numpy.random import Generator
 from paleocore.arrays import Array
 from paleocore.transfer.classical import ClassicalMethod
 from paleocore.transfer.prediction import NormalPrediction
-from paleocore.validation.h_block import h_block_rmsep
+from paleocore.validation.h_block import h_block_of_rows, h_block_rmsep
 from paleocore.validation.scores import root_mean_square
-from paleocore.validation.splits import Fold, common_training, evenly_spaced, tested_rows
+from paleocore.validation.splits import evenly_spaced, tested_rows
 from paleosweep.experiments.transfer.samples import Study
 from paleosweep.experiments.transfer.schemes import Validation
 
@@ -50,18 +50,21 @@ def predict_batches(
     method: ClassicalMethod,
     validation: Validation,
     study: Study,
-    batches: Sequence[Sequence[Fold]],
+    batches: Sequence[Array],
     rng: Generator,
 ) -> NormalPrediction:
-    """The tested rows of one batch of folds after another. The folds of a batch share an RMSEP."""
+    """One batch of rows after another, under h-block. The rows of a batch share an RMSEP."""
     known = study.calibration.amounts, study.calibration.environment
     deviations = []
-    for folds in batches:
-        training = common_training(folds, len(study.calibration))
+    for rows in batches:
+        training = validation.left_by(study, rows)
         rmsep = inner_rmsep(method, validation, study, training, rng, _INNER_SITES_A_BATCH)
         if rmsep is None:
+            folds = validation.lone_folds(study, rows)
             deviations.append(method.cross_predict(*known, folds, rng).sd)
         else:
-            deviations.append(np.full(len(tested_rows(folds)), rmsep))
-    mean = method.estimates(*known, [fold for folds in batches for fold in folds])
+            deviations.append(np.full(len(rows), rmsep))
+    distance = validation.buffer_km(study)
+    assert distance is not None
+    mean = h_block_of_rows(method, *known, study.located(), distance, np.concatenate(batches))
     return NormalPrediction(mean, np.where(np.isnan(mean), np.nan, np.concatenate(deviations)))

@@ -177,11 +177,11 @@ class TransferCrossValidation(TransferExperiment):
     ) -> tuple[Samples, Prediction, dict[str, float]]:
         batches = self._batches_of(study, trial)
         tested = study.calibration[np.concatenate(batches)]
-        folds = [self.validation.lone_folds(study, rows) for rows in batches]
         if isinstance(method := self.model.built(), ClassicalMethod):
             rng = trial.rng("inner folds")
-            return tested, predict_batches(method, self.validation, study, folds, rng), {}
-        return tested, *self.predict_batch(study, folds[0], trial)
+            return tested, predict_batches(method, self.validation, study, batches, rng), {}
+        folds = self.validation.lone_folds(study, batches[0])
+        return tested, *self.predict_batch(study, folds, trial)
 
     def _samples_a_case(self, study: Study) -> int:
         method = self.model.built()
