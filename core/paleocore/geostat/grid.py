@@ -12,6 +12,8 @@ _SNAP_CELLS = 1e-4  # a target so close to a source centre counts as on it
 _GLOBAL_GAP_RATIO = 1.5  # a source is global if its widest gap is under this times the next
 _HOLE_RATIO = 4  # a step so many times as wide as both of its neighbours is a part left out
 
+Edges = tuple[float, float]
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -58,9 +60,35 @@ class Grid:
         """The number of cells."""
         return len(self.lat) * len(self.lon)
 
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether it goes round the globe, so that its last column lies beside its first."""
+        return abs(len(self.lon) * self.step - 360) < self.step / 100
+
     def centres(self) -> tuple[Array, Array]:
         """The latitude and the longitude of every cell, each (cell,), in degrees."""
         return np.repeat(self.lat, len(self.lon)), np.tile(self.lon, len(self.lat))
+
+    def shares_within(self, lat: Edges | None, lon: Edges | None) -> Array:
+        """The share (lat, lon) of each cell's area that lies between these edges, in degrees.
+
+        Latitudes may come in either order, and longitudes run eastwards. None stands for all.
+        """
+        south, north = (_sine(self.lat + side * self.step / 2) for side in (-1, 1))
+        low, high = np.sort(_sine(np.array(lat or (-90, 90))))
+        rows = (np.clip(north, low, high) - np.clip(south, low, high)) / (north - south)
+        start, width = (lon[0], _width(lon)) if lon else (0, 360)
+        # A cell may reach into the box from either side of its western edge.
+        west = (self.lon - self.step / 2 - start) % 360 - np.array([[0], [360]])
+        columns = (np.clip(west + self.step, 0, width) - np.clip(west, 0, width)).sum(axis=0)
+        return np.outer(rows, columns / self.step).round(9)
+
+    def share_of_box(self, lat: Edges | None, lon: Edges | None) -> float:
+        """The share of the area between these edges that the grid covers. None is its own."""
+        edges = _sine(np.append(self.lat, self.lat[-1] + self.step) - self.step / 2)
+        covered = np.diff(edges) @ self.shares_within(lat, lon).sum(axis=1) * self.step
+        height = np.ptp(_sine(np.array(lat)) if lat else edges)
+        return float(covered / height / (_width(lon) if lon else len(self.lon) * self.step))
 
     def locate(self, lat: Array, lon: Array) -> Array:
         """The number of the cell that holds each site, or -1 for a site outside the grid.
@@ -73,6 +101,15 @@ class Grid:
         column = np.floor((lon - self.lon[0] + half_step) % 360 / self.step).astype(int)
         inside = (row >= 0) & (row < len(self.lat)) & (column < len(self.lon))
         return np.where(inside, row * len(self.lon) + column, -1)
+
+
+def _sine(lat: Array) -> Array:
+    """Areas on the sphere are proportional to its differences."""
+    return np.sin(np.radians(np.clip(lat, -90, 90)))
+
+
+def _width(lon: Edges) -> float:
+    return (lon[1] - lon[0]) % 360 or 360
 
 
 def regrid(values: Array, lat: Array, lon: Array, target: Grid) -> Array:

@@ -29,19 +29,21 @@ class MaternField:
     90: 45 is isotropic, and less makes zonal correlation extend farther than meridional.
 
     K acts on the grid padded by three cells on each side. Its edges reflect, which is the condition
-    that the thesis names, though its matrix has absorbing ones.
+    that the thesis names, though its matrix has absorbing ones. If it `is_cyclic`, its last column
+    lies beside its first, and it has neither zonal edges nor zonal padding.
     """
 
     shape: tuple[int, int]
     range: float
     anisotropy: float
+    is_cyclic: bool = False
 
     def operator(self) -> sparse.sparray:
         """K as a sparse matrix (padded cell, padded cell), with cells numbered row by row."""
         rows, columns = self._padded_shape
         kappa_squared, zonal, meridional = self._coefficients
         laplacian = sparse.kronsum(
-            zonal * second_difference(columns), meridional * second_difference(rows)
+            zonal * second_difference(columns, self.is_cyclic), meridional * second_difference(rows)
         )
         return sparse.csc_array(laplacian + kappa_squared * sparse.eye_array(rows * columns))
 
@@ -75,12 +77,17 @@ class MaternField:
         rows, columns = self._padded_shape
         noise = rng.standard_normal((count, rows * columns))
         fields = factorise(self.operator(), backend).solve(noise.T).T.reshape(count, rows, columns)
-        inner = fields[:, PADDING:-PADDING, PADDING:-PADDING].reshape(count, -1)
+        inner = fields[:, PADDING:-PADDING, self._own_columns].reshape(count, -1)
         return inner / np.sqrt(self.variances())
 
     @property
     def _padded_shape(self) -> tuple[int, int]:
-        return self.shape[0] + 2 * PADDING, self.shape[1] + 2 * PADDING
+        return self.shape[0] + 2 * PADDING, self.shape[1] + 2 * self._own_columns.start
+
+    @property
+    def _own_columns(self) -> slice:
+        padding = 0 if self.is_cyclic else PADDING
+        return slice(padding, padding + self.shape[1])
 
     @property
     def _coefficients(self) -> tuple[float, float, float]:
@@ -92,15 +99,18 @@ class MaternField:
         kappa_squared, zonal, meridional = self._coefficients
         rows, columns = self._padded_shape
         row_modes, row_values = cosine_basis(rows)
-        column_modes, column_values = cosine_basis(columns)
+        column_modes, column_values = (fourier_basis if self.is_cyclic else cosine_basis)(columns)
         eigenvalues = kappa_squared + meridional * row_values[:, None] + zonal * column_values
         spectrum = eigenvalues**-2.0
-        return row_modes[PADDING:-PADDING], column_modes[PADDING:-PADDING], spectrum
+        return row_modes[PADDING:-PADDING], column_modes[self._own_columns], spectrum
 
 
-def second_difference(size: int) -> sparse.sparray:
-    """The matrix with rows (-1, 2, -1), and reflecting edges: its diagonal ends in ones."""
-    difference = sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
+def second_difference(size: int, is_cyclic: bool = False) -> sparse.sparray:
+    """The matrix with rows (-1, 2, -1). Its ends are joined, or else reflect and hold ones."""
+    pairs = size if is_cyclic else size - 1
+    difference = sparse.eye_array(pairs, size, k=1) - sparse.eye_array(pairs, size)
+    if is_cyclic:
+        difference += sparse.eye_array(size, k=1 - size)
     return difference.T @ difference
 
 
@@ -109,3 +119,10 @@ def cosine_basis(size: int) -> tuple[Array, Array]:
     frequencies = np.pi * np.arange(size) / size
     vectors = np.cos(np.outer(np.arange(size) + 0.5, frequencies))
     return vectors / np.linalg.norm(vectors, axis=0), 2 - 2 * np.cos(frequencies)
+
+
+def fourier_basis(size: int) -> tuple[Array, Array]:
+    """As `cosine_basis`, for joined ends. Hartley's form, cosine plus sine, keeps it real."""
+    frequencies = 2 * np.pi * np.arange(size) / size
+    phases = np.outer(np.arange(size), frequencies)
+    return (np.cos(phases) + np.sin(phases)) / np.sqrt(size), 2 - 2 * np.cos(frequencies)

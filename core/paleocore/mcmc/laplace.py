@@ -6,19 +6,21 @@ density. A t distribution takes its place, so that a chain does not stick in the
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
-from scipy import optimize
+from scipy import optimize, special
 
 from paleocore.arrays import Array
 
-_DEGREES_OF_FREEDOM = 5
 # These three suit parameters on a log or logit scale.
 _LEAST_PRECISION = 0.1  # along any axis, so that a flat direction gets a finite scale
 _DIFFERENCE_STEP = 0.02
 _MODE_BOUNDS = (-12, 12)
+
+_MATCHING_ROUNDS = 3
+_DRAWS_PER_PARAMETER = 60  # in each round
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class StudentProposal:
     of the eigenvalues. From `fit_proposal`, `log_evidence` is Laplace's estimate of the log of the
     target's integral, up to a constant that depends on the dimension alone.
     """
+
+    degrees_of_freedom: ClassVar[int] = 5
 
     mode: Array
     eigenvectors: Array
@@ -43,7 +47,8 @@ class StudentProposal:
 
     def draw_many(self, count: int, rng: Generator) -> Array:
         """Independent draws (count, parameter)."""
-        mixing = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)))
+        freedom = self.degrees_of_freedom
+        mixing = np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
         normals = rng.standard_normal((count, len(self.mode)))
         return self.mode + (mixing * self.scales * normals) @ self.eigenvectors.T
 
@@ -54,13 +59,14 @@ class StudentProposal:
         """A random-walk increment: normal, of mean zero, with the scale matrix as covariance."""
         return self.eigenvectors @ (self.scales * rng.standard_normal(len(self.mode)))
 
+    def squared_distance(self, points: Array) -> Any:
+        """Of `points` (..., parameter) from the mode, in the metric of the scale matrix."""
+        return np.sum(((points - self.mode) @ self.eigenvectors / self.scales) ** 2, axis=-1)
+
     def log_density(self, points: Array) -> Any:
         """At `points` (..., parameter), up to a constant that depends on the dimension alone."""
-        squared_distance = np.sum(
-            ((points - self.mode) @ self.eigenvectors / self.scales) ** 2, axis=-1
-        )
-        power = (_DEGREES_OF_FREEDOM + len(self.mode)) / 2
-        log_base = np.log1p(squared_distance / _DEGREES_OF_FREEDOM)
+        power = (self.degrees_of_freedom + len(self.mode)) / 2
+        log_base = np.log1p(self.squared_distance(points) / self.degrees_of_freedom)
         return -np.log(self.scales).sum() - power * log_base
 
 
@@ -89,3 +95,25 @@ def fit_proposal(log_density: Callable[[Array], float], start: Array) -> Student
     )  # which reads only the lower triangle
     scales = np.maximum(eigenvalues, _LEAST_PRECISION) ** -0.5
     return StudentProposal(optimum.x, eigenvectors, scales, np.log(scales).sum() - optimum.fun)
+
+
+def match_moments(
+    proposal: StudentProposal, log_density: Callable[[Array], float], rng: Generator
+) -> StudentProposal:
+    """Move a proposal to the mean and covariance of a skewed target, which its mode misses.
+
+    The moments come from a few rounds of importance sampling. Each estimate is averaged with the
+    one before, which counts as one draw for each parameter, so that weights which degenerate cannot
+    collapse it.
+    """
+    dimension = len(proposal.mode)
+    for _ in range(_MATCHING_ROUNDS):
+        points = proposal.draw_many(_DRAWS_PER_PARAMETER * dimension, rng)
+        log_densities = np.array([log_density(point) for point in points])
+        weights = special.softmax(log_densities - proposal.log_density(points))
+        trust = 1 / (1 + dimension * (weights @ weights))
+        mean = trust * weights @ points + (1 - trust) * proposal.mode
+        earlier = proposal.eigenvectors * proposal.scales**2 @ proposal.eigenvectors.T
+        covariance = trust * ((points - mean).T * weights) @ (points - mean) + (1 - trust) * earlier
+        proposal = StudentProposal.around(mean, covariance)
+    return proposal

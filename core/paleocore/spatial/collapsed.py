@@ -11,11 +11,15 @@ in the notation of `ObservedField`. The field is drawn exactly afterwards, for k
 If the dispersion has parameters, one step makes three moves:
 
 1. An independence Metropolis-Hastings move of s and u, from t distributions at each set's mode.
-2. A random-walk Metropolis move of u.
+2. A random-walk Metropolis move of u. With a shared error, whose posterior is skewed, an elliptical
+   slice move takes its place.
 3. An update of w given both. The first two moves sum the kernel model's member out.
 
-If it has none, a step updates w with s summed out, and then draws s. Either way it ends by updating
-an inferred concentration.
+A covariance of components has one set, but too many parameters for the first two moves to mix well.
+Those of `mcmc.blockwise` take their place, for one variable at a time.
+
+If the dispersion has no parameters, a step updates w with s summed out, and then draws s. Every
+step ends by updating an inferred concentration.
 
 Besides the keys of `ProcessStage` (`parameter_set`, and `log_weights` and `concentration` or
 `member`), the state holds:
@@ -25,17 +29,19 @@ Besides the keys of `ProcessStage` (`parameter_set`, and `log_weights` and `conc
   `offset - w' gram w / 2`. Keeping them spares a factorisation in each move.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from paleocore.arrays import Array
+from paleocore.arrays import Array, row_chunks
+from paleocore.mcmc.blockwise import BlockwiseMoves, Density, slice_move
 from paleocore.mcmc.kernel import Info, State, draw_categorical, stack
 from paleocore.mcmc.laplace import StudentProposal, fit_proposal
-from paleocore.spatial.dispersion import STORED_UNCONSTRAINED, Dispersion
+from paleocore.spatial.dispersion import STORED_UNCONSTRAINED, Dispersion, Parameters
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import CONCENTRATION, ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
@@ -45,13 +51,17 @@ _RANDOM_WALK_SCALE = 2.38  # over sqrt(dimension), best for a Gaussian target (R
 # Parameter sets are proposed by their estimated posterior mass, mixed with equal probabilities so
 # that a set whose mass is underestimated is still tried.
 _SHARE_BY_MASS, _SHARE_EQUAL = 0.8, 0.2
+_FARTHEST = 50  # of the unconstrained entries, which are logs with about standard normal priors
+_LOG_OF_NIL = -1e12  # finite, for the search of a mode
+_FIELD_VALUES = 2_000_000  # drawn at once from terms that are not dense
 
 
 class CollapsedSampler:
     """A `Kernel` for the posterior of the parameters, and of the field, given Gaussian proxies.
 
-    By default the `dispersion` has a record correlation if any record has several samples, and no
-    discrepancy. It records the parameters and, if `draws_fields`, the `climate` (draw, unknown).
+    By default the `dispersion` has what the process stage needs, and a record correlation if any
+    record has several samples. It records the parameters and, if `draws_fields`, the `climate`
+    (draw, unknown).
     """
 
     def __init__(
@@ -63,8 +73,12 @@ class CollapsedSampler:
         draws_fields: bool = True,
     ) -> None:
         self.process = process
+        repeats = proxies.has_repeated_records
+        self._dispersion = dispersion or Dispersion.of_process(process, record_correlation=repeats)
+        self._log_density_within_cells = 0.0
+        if process.terms and proxies.are_independent:  # every move factorises their covariance
+            proxies, self._log_density_within_cells = proxies.merged()
         self._observed = ObservedField(process, proxies)
-        self._dispersion = dispersion or Dispersion(proxies.has_repeated_records)
         self._dimension = self._dispersion.dimension
         self._draws_fields = draws_fields
 
@@ -77,9 +91,8 @@ class CollapsedSampler:
     def step(self, state: State, rng: Generator) -> tuple[State, Info]:
         info = {}
         if self._dimension:
-            state, accepted_independence = self._independence_move(state, rng)
-            state, accepted_walk = self._random_walk_move(state, rng)
-            info["acceptance_rate"] = (accepted_independence + accepted_walk) / 2
+            move = self._blockwise_moves if self.process.components else self._metropolis_moves
+            state, info["acceptance_rate"] = move(state, rng)
             grams, offsets = state["gram"][None], np.array([state["offset"]])
             state, _ = self.process.update(state, grams, offsets, rng)
         else:
@@ -89,17 +102,27 @@ class CollapsedSampler:
             state["offset"] = offsets[chosen]
         state = self.process.update_concentration(state, rng)
         log_likelihood = self.process.log_likelihood(state, state["gram"], state["offset"])
+        log_likelihood += self._log_density_within_cells
         return state, info | {"log_marginal_likelihood": log_likelihood}
 
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
         parameters = self._dispersion.parameters(stack(states, STORED_UNCONSTRAINED))
         variables = self.process.record(states, rng) | parameters
         if self._draws_fields:
-            means = self.process.means(states)
-            sets = stack(states, "parameter_set")
-            values = self._observed.proxies.values
-            variables["climate"] = self._observed.draw_fields(means, sets, parameters, values, rng)
+            variables["climate"] = self._draw_fields(states, parameters, rng)
         return variables
+
+    def _draw_fields(
+        self, states: Sequence[State], parameters: Parameters, rng: Generator
+    ) -> Array:
+        """Without dense matrices, the working arrays are what takes memory, so they are short."""
+        fields = np.empty((len(states), self.process.ensemble.members.shape[1]))
+        sets, values = stack(states, "parameter_set"), self._observed.proxies.values
+        for rows in row_chunks(*fields.shape, _FIELD_VALUES if self.process.terms else fields.size):
+            means = self.process.means([states[row] for row in rows])
+            own = {name: draws[rows] for name, draws in parameters.items()}
+            fields[rows] = self._observed.draw_fields(means, sets[rows], own, values, rng)
+        return fields
 
     def _likelihood(self, parameter_set: int, unconstrained: Array) -> tuple[Array, float]:
         parameters = self._dispersion.parameters(unconstrained)
@@ -108,8 +131,38 @@ class CollapsedSampler:
     @cached_property
     def _fixed_likelihoods(self) -> tuple[Array, Array]:
         """Every set's Gram matrix and offset, which never change if the dispersion is empty."""
-        pairs = [self._likelihood(s, np.empty(0)) for s in range(len(self.process.covariances))]
+        pairs = [self._likelihood(s, np.empty(0)) for s in range(self.process.set_count)]
         return np.array([gram for gram, _ in pairs]), np.array([offset for _, offset in pairs])
+
+    def _blockwise_moves(self, state: State, rng: Generator) -> tuple[State, float]:
+        log_density, state_at = self._conditional(state)
+        moved, accepted = self._blockwise.move(state[STORED_UNCONSTRAINED], log_density, rng)
+        return state_at(moved), accepted
+
+    def _metropolis_moves(self, state: State, rng: Generator) -> tuple[State, float]:
+        state, accepted_independence = self._independence_move(state, rng)
+        if not self.process.shared_error:
+            state, accepted_walk = self._random_walk_move(state, rng)
+            return state, (accepted_independence + accepted_walk) / 2
+        log_density, state_at = self._conditional(state)
+        proposal = self._proposals[0][state["parameter_set"]]
+        moved = slice_move(state[STORED_UNCONSTRAINED], log_density, proposal, rng)
+        return state_at(moved), accepted_independence
+
+    def _conditional(self, state: State) -> tuple[Density, Callable[[Array], State]]:
+        """The log density of u given the rest of a state, and the state at any u that it saw."""
+        states = {state[STORED_UNCONSTRAINED].tobytes(): state}
+
+        def log_density(unconstrained: Array) -> float:
+            if (key := unconstrained.tobytes()) not in states:
+                gram, offset = self._likelihood(state["parameter_set"], unconstrained)
+                moved = {STORED_UNCONSTRAINED: unconstrained, "gram": gram, "offset": offset}
+                states[key] = state | moved
+            gram, offset = states[key]["gram"], states[key]["offset"]
+            log_prior = self._dispersion.log_prior(unconstrained)
+            return log_prior + self.process.log_likelihood(state, gram, offset)
+
+        return partial(_nil_in_the_tails, log_density), lambda moved: states[moved.tobytes()]
 
     def _independence_move(self, state: State, rng: Generator) -> tuple[State, bool]:
         """Propose a parameter set and its continuous parameters afresh, from their Laplace fits."""
@@ -165,10 +218,15 @@ class CollapsedSampler:
         start = np.zeros(self._dimension)
         proposals = [
             fit_proposal(partial(self._approximate_log_marginal, s), start)
-            for s in range(len(self.process.covariances))
+            for s in range(self.process.set_count)
         ]
         probabilities = special.softmax([proposal.log_evidence for proposal in proposals])
         return proposals, np.log(_SHARE_BY_MASS * probabilities + _SHARE_EQUAL / len(probabilities))
+
+    @cached_property
+    def _blockwise(self) -> BlockwiseMoves:
+        guide = partial(_nil_in_the_tails, partial(self._approximate_log_marginal, 0))
+        return BlockwiseMoves(guide, self._dispersion.blocks())
 
     def _approximate_log_marginal(self, parameter_set: int, unconstrained: Array) -> float:
         """The log density of s and u with the weights integrated out, for fitting proposals.
@@ -189,3 +247,11 @@ class CollapsedSampler:
         system = np.eye(count) + covariance @ gram
         quadratic_form = mean @ gram @ np.linalg.solve(system, mean)
         return offset - (quadratic_form + np.linalg.slogdet(system)[1]) / 2
+
+
+def _nil_in_the_tails(log_density: Density, unconstrained: Array) -> float:
+    """Far out, the proxies' covariance is too ill-conditioned to be factorised."""
+    if np.abs(unconstrained).max() < _FARTHEST:
+        with suppress(np.linalg.LinAlgError):
+            return log_density(unconstrained)
+    return _LOG_OF_NIL

@@ -8,18 +8,26 @@ from scipy import special
 
 from paleocore.arrays import Array
 from paleocore.spatial.ensemble import Ensemble
+from paleocore.spatial.process import ProcessStage
+from paleocore.spatial.shared_error import TYPICAL_AMPLITUDE
 
 STORED_UNCONSTRAINED = "free"
 """The key under which a sampler's state, and so a checkpoint, holds the unconstrained vector."""
+
+BY_VARIABLE = (
+    "covariance_scale",
+    "nugget",
+    "shared_offset",
+    "shared_amplitude",
+    "correlation_weights",
+)
+"""The parameters that have an entry for each variable. The last is (variable, component)."""
 
 # Short of one, or two identical samples of a record would make the posterior improper.
 _MOST_CORRELATION = 1 - 1e-6
 
 Parameters = Mapping[str, Array]
-"""Whichever the model has of `record_correlation`, `covariance_scale` and `nugget`.
-
-The last two have an entry for each variable, along their last axis.
-"""
+"""Whichever the model has of `record_correlation` and those `BY_VARIABLE`."""
 
 
 @dataclass(frozen=True)
@@ -27,30 +35,59 @@ class Dispersion:
     """The map from an unconstrained vector to the parameters, and that vector's prior.
 
     The record correlation is that between the errors of samples from one record. Its prior is
-    Beta(1/2, 1/2) (Weitzel 2020, eq. 3.7), and its logit comes first in the vector.
+    Beta(1/2, 1/2) (Weitzel 2020, eq. 3.7), and its logit comes first in the vector. The rest is an
+    addition to the thesis, with one block of entries for each of the `variable_count` variables.
 
-    The discrepancy is an addition to the thesis, and applies if `typical_spreads` (variable,) is
-    given. Each variable then has two entries, a and b, with standard normal priors. Its prior
-    covariance is multiplied by `covariance_scale = exp(2 a)`. Its proxies see each cell with an
-    independent error, whose standard deviation is `nugget = typical_spread * exp(b)`, in the
-    variable's units.
+    The discrepancy applies if `typical_spreads` (variable,) is given. In terms of independent
+    standard normals a, b, c and d:
+
+    - `covariance_scale = exp(2 a)` multiplies the ensemble's covariance.
+    - `nugget = typical_spread * exp(b)` is the standard deviation of an independent error with
+      which the proxies see each cell, in the variable's units.
+    - `shared_offset = typical_spread * exp(c)` and `shared_amplitude = 0.2 exp(d)` are the sizes of
+      the two terms in `shared_error`. They apply if `offset_shares` (variable,) is given, which is
+      the offset's share s of their variance where c = d = 0. The data may fix only their sum, so
+      the vector holds `log(s exp(2 c) + (1 - s) exp(2 d)) / 2` and `c - d`.
+
+    The `correlation_weights` of a covariance with several `components` are the softmax of standard
+    normals. A block starts with one entry v for each component. With a discrepancy, v also stands
+    for a, through `covariance_scale = mean(exp(v))`. Each is then the log of one component's
+    variance, which the data determine far more nearly independently than a weight and the scale.
     """
 
     has_record_correlation: bool = False
     typical_spreads: Array | None = None
+    offset_shares: Array | None = None
+    components: int = 0
+    variable_count: int = 1
 
     @classmethod
     def of(cls, ensemble: Ensemble, *, record_correlation: bool, discrepancy: bool) -> "Dispersion":
-        """A variable's typical spread is the root mean square of the ensemble's, over its cells."""
-        squares = np.bincount(ensemble.variables, ensemble.spread() ** 2)
-        spreads = np.sqrt(squares / np.bincount(ensemble.variables))
-        return cls(record_correlation, spreads if discrepancy else None)
+        """That of a dense covariance, without a shared error."""
+        spreads = ensemble.typical_spreads() if discrepancy else None
+        return cls(record_correlation, spreads, variable_count=len(ensemble.present))
+
+    @classmethod
+    def of_process(cls, process: ProcessStage, *, record_correlation: bool) -> "Dispersion":
+        """With all that a process stage needs. If it has a shared error, it has a discrepancy."""
+        ensemble = process.ensemble
+        spreads = shares = None
+        if process.shared_error:
+            spreads = ensemble.typical_spreads()
+            patterns = ensemble.mean_by_variable(process.shared_error[1].variances)
+            shares = spreads**2 / (spreads**2 + TYPICAL_AMPLITUDE**2 * patterns)
+        components = len(process.components)
+        return cls(record_correlation, spreads, shares, components, len(ensemble.present))
 
     @property
     def dimension(self) -> int:
         """The length of the unconstrained vector, which may be zero."""
-        variables = 0 if self.typical_spreads is None else len(self.typical_spreads)
-        return self.has_record_correlation + 2 * variables
+        return self.has_record_correlation + self.variable_count * self._block_length
+
+    def blocks(self) -> list[Array]:
+        """The indices of each variable's entries. The first block has the record correlation."""
+        ends = self.has_record_correlation + self._block_length * np.arange(1, self.variable_count)
+        return np.split(np.arange(self.dimension), ends)
 
     def parameters(self, unconstrained: Array) -> dict[str, Array]:
         """The parameters by name, from vectors (..., dimension). Leading axes are kept."""
@@ -58,18 +95,65 @@ class Dispersion:
         if self.has_record_correlation:
             logit = unconstrained[..., 0]
             parameters["record_correlation"] = _MOST_CORRELATION * special.expit(logit)
+        blocks = self._by_variable(unconstrained)
+        if self.components:
+            variances = np.exp(blocks[..., : self.components])
+            parameters["correlation_weights"] = variances / variances.sum(axis=-1, keepdims=True)
         if self.typical_spreads is not None:
-            logs = unconstrained[..., int(self.has_record_correlation) :]
-            parameters["covariance_scale"] = np.exp(2 * logs[..., ::2])
-            parameters["nugget"] = self.typical_spreads * np.exp(logs[..., 1::2])
+            scale = variances.mean(axis=-1) if self.components else np.exp(2 * blocks[..., 0])
+            sizes = np.exp(self._size_normals(blocks))
+            parameters["covariance_scale"] = scale
+            parameters["nugget"] = self.typical_spreads * sizes[..., 0]
+            if self.offset_shares is not None:
+                parameters["shared_offset"] = self.typical_spreads * sizes[..., 1]
+                parameters["shared_amplitude"] = TYPICAL_AMPLITUDE * sizes[..., 2]
         return parameters
 
     def log_prior(self, unconstrained: Array) -> float:
         """The log prior density of one vector, up to a constant.
 
         With the Jacobian, the logit of a Beta(1/2, 1/2) variable r has density sqrt(r (1 - r)).
+        The softmax sees only the contrasts `v - mean(v)`. The map from the vector to those and to
+        a, b, c and d has a constant Jacobian.
         """
+        blocks = self._by_variable(unconstrained)
+        normals = blocks.ravel()
+        if self.typical_spreads is not None:
+            logs = blocks[:, : max(self.components, 1)]
+            contrasts = logs - logs.mean(axis=1, keepdims=True)
+            a = np.log(np.exp(logs).mean(axis=1)) / 2 if self.components else logs[:, 0]
+            normals = np.concatenate([contrasts.ravel(), a, self._size_normals(blocks).ravel()])
         if not self.has_record_correlation:
-            return -(unconstrained @ unconstrained) / 2
-        logit, normals = unconstrained[0], unconstrained[1:]
+            return -(normals @ normals) / 2
+        logit = unconstrained[0]
         return (special.log_expit(logit) + special.log_expit(-logit) - normals @ normals) / 2
+
+    @property
+    def _block_length(self) -> int:
+        if self.typical_spreads is None:
+            return self.components
+        return max(self.components, 1) + 1 + 2 * (self.offset_shares is not None)
+
+    def _size_normals(self, blocks: Array) -> Array:
+        """The normals b, and c and d if they apply, from blocks (..., variable, entry)."""
+        entries = blocks[..., max(self.components, 1) :]
+        if (shares := self.offset_shares) is None:
+            return entries
+        b, total, difference = np.moveaxis(entries, -1, 0)
+        d = total - np.log(shares * np.exp(2 * difference) + 1 - shares) / 2
+        return np.stack([b, d + difference, d], axis=-1)
+
+    def _by_variable(self, unconstrained: Array) -> Array:
+        blocks = unconstrained[..., int(self.has_record_correlation) :]
+        return blocks.reshape(*blocks.shape[:-1], self.variable_count, self._block_length)
+
+
+def term_deviations(parameters: Parameters) -> Array:
+    """The factors (..., term, variable) on the fields of a process stage's `terms`."""
+    parts = []
+    if "correlation_weights" in parameters:
+        scale = parameters.get("covariance_scale", np.ones(1))
+        parts.append(np.sqrt(parameters["correlation_weights"] * scale[..., None]).mT)
+    if "shared_offset" in parameters:
+        parts.append(np.stack([parameters["shared_offset"], parameters["shared_amplitude"]], -2))
+    return np.concatenate(parts, axis=-2)

@@ -61,6 +61,14 @@ class Ensemble:
         """Each unknown's sample standard deviation, exactly zero where all members agree."""
         return np.where(np.ptp(self.members, axis=0) > 0, self.members.std(axis=0, ddof=1), 0.0)
 
+    def typical_spreads(self) -> Array:
+        """The root mean square (variable,) of the spread, over each variable's cells."""
+        return np.sqrt(self.mean_by_variable(self.spread() ** 2))
+
+    def mean_by_variable(self, values: Array) -> Array:
+        """The unweighted means (variable,) of `values` (unknown,)."""
+        return np.bincount(self.variables, values) / np.bincount(self.variables)
+
     def scaled_anomalies(self) -> Array:
         """The anomalies A (member, unknown), scaled so that A'A is the sample correlation.
 

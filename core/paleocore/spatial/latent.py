@@ -54,9 +54,7 @@ class LatentMoves:
         self._surrogate = surrogate
         self._power = power
         self._members, self._scales = scaled_members(observed, likelihood)
-        self._posterior = lru_cache(maxsize=4 + len(self._process.covariances))(
-            self._build_posterior
-        )
+        self._posterior = lru_cache(maxsize=4 + self._process.set_count)(self._build_posterior)
 
     def init(self, coefficients: Array, rng: Generator) -> State:
         """A replica with these responses, and a climate from the surrogate posterior."""
@@ -106,7 +104,7 @@ class LatentMoves:
         The move is reversible for p(t) Z(t), so its log acceptance ratio is zero before the
         correction.
         """
-        sets = range(len(self._process.covariances))
+        sets = range(self._process.set_count)
         candidates = [state["parameter_set"]] if self._dispersion.dimension else sets
         posteriors = [self._posterior(k, state[STORED_UNCONSTRAINED].tobytes()) for k in candidates]
         grams = np.array([posterior.gram for posterior in posteriors])
@@ -118,11 +116,12 @@ class LatentMoves:
         """A symmetric random-walk proposal, and its log acceptance ratio before the correction."""
         step_size = _RANDOM_WALK_STEP_SIZES[rng.integers(len(_RANDOM_WALK_STEP_SIZES))]
         current = state[STORED_UNCONSTRAINED]
+        step_size *= min(1, 2 / np.sqrt(len(current)))  # or few moves of many entries would pass
         proposal = state | {
             STORED_UNCONSTRAINED: current + step_size * rng.standard_normal(len(current))
         }
         if rng.random() < _NEW_SET_PROBABILITY:
-            proposal["parameter_set"] = rng.integers(len(self._process.covariances))
+            proposal["parameter_set"] = rng.integers(self._process.set_count)
         return proposal, self._log_marginal(proposal) - self._log_marginal(state)
 
     def _log_marginal(self, state: State) -> float:

@@ -21,11 +21,11 @@ from numpy.random import Generator
 from scipy import linalg, special
 
 from paleocore.arrays import Array
-from paleocore.spatial.dispersion import Parameters
+from paleocore.spatial.dispersion import BY_VARIABLE, Parameters
 from paleocore.spatial.observed import ObservedField, group_by_covariance
 from paleocore.validation.splits import Fold
 
-_DISPERSION_NAMES = ("record_correlation", "covariance_scale", "nugget")
+_DISPERSION_NAMES = ("record_correlation", *BY_VARIABLE)
 _MOST_DRAWS = 2000  # more are thinned, since each may cost a factorisation
 
 
@@ -49,14 +49,15 @@ def predict_withheld(
     rng: Generator,
     *,
     fitted_to_withheld: bool,
+    most_draws: int = _MOST_DRAWS,
 ) -> list[Prediction]:
     """A prediction of `count` draws for each fold's tested values, given all that it keeps.
 
     `observed` holds all the proxies, and `posterior` the sampler's variables (chain, draw, ...).
     `fitted_to_withheld` says whether the withheld values were among the sampler's data. Predictions
-    include each value's own error and the nugget.
+    include each value's own error and the nugget. The posterior is thinned to `most_draws`.
     """
-    draws = _pooled_draws(posterior)
+    draws = _pooled_draws(posterior, most_draws)
     blocks = _Blocks(folds)
     draw_numbers, log_likelihoods, conditionals = [], [], []
     groups = _components(observed, draws, sums_discrete=fitted_to_withheld)
@@ -100,11 +101,11 @@ def stratified_normals(values: int, count: int, rng: Generator) -> Array:
     return rng.permuted(np.tile(quantiles, (values, 1)), axis=1)
 
 
-def _pooled_draws(posterior: Mapping[str, Array]) -> dict[str, Array]:
-    """The parameters' draws with the chains joined, thinned to at most `_MOST_DRAWS`."""
+def _pooled_draws(posterior: Mapping[str, Array], most: int) -> dict[str, Array]:
+    """The parameters' draws with the chains joined, thinned to at `most` so many."""
     names = (*_DISPERSION_NAMES, "parameter_set", "member_weights", "chosen_member")
     pooled = {k: v.reshape(-1, *v.shape[2:]) for k, v in posterior.items() if k in names}
-    return {name: values[:: -(-len(values) // _MOST_DRAWS)] for name, values in pooled.items()}
+    return {name: values[:: -(-len(values) // most)] for name, values in pooled.items()}
 
 
 def _components(
@@ -134,7 +135,7 @@ def _components(
         mean_weights = np.eye(members)[draws["chosen_member"], None]
     groups = group_by_covariance(draws.get("parameter_set", np.zeros(count, dtype=int)), parameters)
     if sums_discrete and not parameters:
-        groups = ((np.arange(count), k, parameters) for k in range(len(process.covariances)))
+        groups = ((np.arange(count), k, parameters) for k in range(process.set_count))
     for rows, parameter_set, shared in groups:
         yield (
             rows.repeat(mean_weights.shape[1]),

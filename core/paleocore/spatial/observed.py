@@ -7,9 +7,10 @@ from numpy.random import Generator
 from scipy.linalg import lapack  # SciPy's wrappers cost more than a small network's algebra
 
 from paleocore.arrays import Array
-from paleocore.spatial.dispersion import Parameters
+from paleocore.spatial.dispersion import Parameters, term_deviations
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
+from paleocore.spatial.terms import Term, TermsAtProxies
 
 _HALF_LOG_TWO_PI = np.log(2 * np.pi) / 2
 
@@ -19,8 +20,8 @@ class ObservedField:
 
     Given the parameters, the field x is N(m, C) and the proxies are y = H x + e, where H picks each
     value's unknown and the errors e have the covariance R. So y is N(H m, S), with S = H C H' + R.
-    With a discrepancy, C includes the covariance scale, and R the nugget, which all values of one
-    unknown share.
+    With a discrepancy, C includes the covariance scale and the shared error, and R the nugget,
+    which all values of one unknown share.
     """
 
     def __init__(self, process: ProcessStage, proxies: GaussianProxies) -> None:
@@ -31,6 +32,7 @@ class ObservedField:
             covariance[np.ix_(unknowns, unknowns)] for covariance in process.covariances
         ]
         self._variables = process.ensemble.variables[unknowns]
+        self._terms = TermsAtProxies(process.terms, unknowns, self._variables)
         self._same_unknown = np.nonzero(unknowns[:, None] == unknowns)
         self.residuals = (proxies.values - process.ensemble.members[:, unknowns]).T
         """Of shape (value, member). Mean weights w sum to one, so they leave `residuals @ w`."""
@@ -38,13 +40,16 @@ class ObservedField:
     def cholesky_factor(self, parameter_set: int, parameters: Parameters) -> Array:
         """The lower Cholesky factor (value, value) of S, for one draw of the parameters."""
         covariance = self.proxies.covariance(float(parameters.get("record_correlation", 0)))
-        if "nugget" in parameters:
+        if self._prior_covariances and "covariance_scale" in parameters:
             scales = np.sqrt(parameters["covariance_scale"])[self._variables]
             covariance += self._prior_covariances[parameter_set] * scales * scales[:, None]
+        elif self._prior_covariances:
+            covariance += self._prior_covariances[parameter_set]
+        if "nugget" in parameters:
             nuggets = parameters["nugget"][self._variables]
             covariance[self._same_unknown] += nuggets[self._same_unknown[0]] ** 2
-        else:
-            covariance += self._prior_covariances[parameter_set]
+        if self.process.terms:
+            self._terms.add_to(covariance, term_deviations(parameters))
         factor, failure = lapack.dpotrf(covariance.T, lower=True, overwrite_a=True)
         if failure:
             raise np.linalg.LinAlgError(
@@ -72,26 +77,46 @@ class ObservedField:
         `x + C H' inv(S) (y - H x - e)`. The prior `means` are (draw, unknown), and `sets` and
         `parameters` have one leading entry a draw. The `values` y are (value,) or (draw, value).
         """
-        unknowns = self.proxies.unknowns
-        count = len(sets)
-        anomalies = self.process.draw_anomalies(sets, rng)
-        noise = self.proxies.draw_noise(parameters.get("record_correlation", np.zeros(count)), rng)
-        scales = np.ones((count, 1)) * np.ones(means.shape[1])
-        if "nugget" in parameters:
-            scales = np.sqrt(parameters["covariance_scale"])[:, self.process.ensemble.variables]
-            by_unknown = rng.standard_normal(means.shape)[:, unknowns]
-            noise += parameters["nugget"][:, self._variables] * by_unknown
-        innovations = values - (means + scales * anomalies)[:, unknowns] - noise
-        weights = innovations  # solved in place, to give inv(S) times the innovations
-        if len(values):
-            for rows, parameter_set, shared in group_by_covariance(sets, parameters):
-                factor = self.cholesky_factor(parameter_set, shared)
-                weights[rows] = lapack.dpotrs(factor, innovations[rows].T, lower=True)[0].T
-        weights *= scales[:, unknowns]
-        for chosen in np.unique(sets):
+        process, unknowns = self.process, self.proxies.unknowns
+        variables = process.ensemble.variables
+        ones = np.ones((len(sets), len(process.ensemble.present)))
+        scales = np.sqrt(parameters.get("covariance_scale", ones))
+        fields = means.copy()
+        if process.covariances:
+            fields += scales[:, variables] * process.draw_anomalies(sets, rng)
+        for term, deviations in self._with_deviations(parameters):
+            fields += deviations[:, variables] * term.draw(len(sets), rng)
+        innovations = values - fields[:, unknowns] - self._draw_errors(parameters, len(sets), rng)
+        if not len(unknowns):
+            return fields
+
+        weights = np.empty_like(innovations)  # inv(S) times the innovations
+        for rows, parameter_set, shared in group_by_covariance(sets, parameters):
+            factor = self.cholesky_factor(parameter_set, shared)
+            weights[rows] = lapack.dpotrs(factor, innovations[rows].T, lower=True)[0].T
+        for chosen in np.unique(sets) if process.covariances else ():
             rows = np.flatnonzero(sets == chosen)
-            anomalies[rows] += weights[rows] @ self.process.covariances[chosen][unknowns]
-        return means + scales * anomalies
+            scaled = (weights * scales[:, self._variables])[rows]
+            moves = scaled @ process.covariances[chosen][unknowns]
+            fields[rows] += scales[rows][:, variables] * moves
+        for term, deviations in self._with_deviations(parameters):
+            moves = term.times(weights * deviations[:, self._variables], unknowns)
+            fields += deviations[:, variables] * moves
+        return fields
+
+    def _with_deviations(self, parameters: Parameters) -> list[tuple[Term, Array]]:
+        """Each term that is not dense, with the factors (draw, variable) on its fields."""
+        if not (terms := self.process.terms):
+            return []
+        return list(zip(terms, term_deviations(parameters).swapaxes(0, 1), strict=True))
+
+    def _draw_errors(self, parameters: Parameters, count: int, rng: Generator) -> Array:
+        """The proxies' own errors (draw, value), with the nugget."""
+        errors = self.proxies.draw_noise(parameters.get("record_correlation", np.zeros(count)), rng)
+        if "nugget" in parameters:
+            normals = rng.standard_normal(errors.shape)[:, self.proxies.groups_by_unknown()]
+            errors += parameters["nugget"][:, self._variables] * normals
+        return errors
 
 
 def group_by_covariance(
@@ -99,7 +124,9 @@ def group_by_covariance(
 ) -> Iterator[tuple[Array, int, Parameters]]:
     """Each group of draws that share a covariance, as its rows, parameter set and parameters."""
     _, groups = np.unique(
-        np.column_stack([sets, *parameters.values()]), axis=0, return_inverse=True
+        np.column_stack([sets, *(p.reshape(len(sets), -1) for p in parameters.values())]),
+        axis=0,
+        return_inverse=True,
     )
     for group in range(groups.max() + 1):
         rows = np.flatnonzero(groups == group)

@@ -6,12 +6,13 @@ from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg
+from scipy import linalg, special
 
-from paleocore.arrays import Array
+from paleocore.arrays import Array, row_chunks
 from paleocore.mcmc.kernel import State, draw_categorical, stack
 from paleocore.mcmc.simplex import draw_log_dirichlet, sweep_weights, update_concentration
 from paleocore.spatial.ensemble import Ensemble
+from paleocore.spatial.terms import Term
 
 ProcessKind = Literal["gaussian", "regression", "kernel"]
 
@@ -19,6 +20,7 @@ CONCENTRATION = 0.5
 """Of the Dirichlet prior on the members' weights (Weitzel 2020, eq. 3.14 and 3.17)."""
 
 _WEIGHT_SWEEPS = 2  # of slice sampling over all pairs of members, in each update
+_ALL = slice(None)
 
 
 def silverman_factor(ensemble: Ensemble) -> float:
@@ -41,6 +43,11 @@ class ProcessStage:
     - `regression`: they have a symmetric Dirichlet prior (eq. 3.13 and 3.14).
     - `kernel`: one member has them all, and is drawn with Dirichlet probabilities (eq. 3.17-3.19).
 
+    Two additions have sizes that `Dispersion` infers. `components` may replace `covariances`, which
+    is then empty. The covariance is their weighted mean, and all have the same variances. The terms
+    of `shared_error` are added to either kind. They are no part of what the ensemble alone says,
+    and so stay out of `draw_marginals` and `draw_prior`.
+
     A `concentration` of None is inferred, with a standard normal prior on the log of its ratio to
     one half. That is an addition to the thesis.
 
@@ -60,15 +67,27 @@ class ProcessStage:
     ensemble: Ensemble
     covariances: Sequence[Array]
     concentration: float | None = CONCENTRATION
+    components: Sequence[Term] = ()
+    shared_error: Sequence[Term] = ()
     _cholesky_factors: dict[int, Array] = field(default_factory=dict, repr=False)
 
     @property
     def member_count(self) -> int:
         return len(self.ensemble.members)
 
+    @property
+    def set_count(self) -> int:
+        """The number of parameter sets. A covariance of components has one."""
+        return max(1, len(self.covariances))
+
+    @property
+    def terms(self) -> list[Term]:
+        """Those that are not dense, in the order of `term_deviations`."""
+        return [*self.components, *self.shared_error]
+
     def init(self, rng: Generator) -> State:
         """The process parameters, drawn from their prior."""
-        state: State = {"parameter_set": rng.integers(len(self.covariances))}
+        state: State = {"parameter_set": rng.integers(self.set_count)}
         if self.kind == "regression":
             state["concentration"] = self._draw_concentrations(1, rng)[0]
             alphas = np.full(self.member_count, state["concentration"])
@@ -128,7 +147,7 @@ class ProcessStage:
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
         """The process parameters of kept states, as posterior variables."""
         variables = {}
-        if len(self.covariances) > 1:
+        if self.set_count > 1:
             variables["parameter_set"] = stack(states, "parameter_set")
         if self.kind == "regression":
             concentrations = stack(states, "concentration")
@@ -143,28 +162,52 @@ class ProcessStage:
             variables["concentration"] = concentrations
         return variables
 
-    def means(self, states: Sequence[State]) -> Array:
+    def means(self, states: Sequence[State], unknowns: Array | slice = _ALL) -> Array:
         """The prior mean (state, unknown) under each state."""
-        return np.array([self.mean_weights(state) for state in states]) @ self.ensemble.members
+        mean_weights = np.array([self.mean_weights(state) for state in states])
+        return mean_weights @ self.ensemble.members[:, unknowns]
+
+    def mean_covariance(self, unknowns: Array) -> Array:
+        """The covariance among `unknowns` of the prior mean, as the weights vary under their prior.
+
+        That of Dirichlet weights is a single member's, over `K concentration + 1` for K members.
+        """
+        at_unknowns = self.ensemble.members[:, unknowns]
+        deviations = at_unknowns - at_unknowns.mean(axis=0)
+        dirichlet = 1 / (self.member_count * (self.concentration or CONCENTRATION) + 1)
+        share = {"gaussian": 0, "regression": dirichlet, "kernel": 1}[self.kind]
+        return share * deviations.T @ deviations / self.member_count
 
     def draw_anomalies(self, sets: Array, rng: Generator) -> Array:
-        """Fields (draw, unknown) of mean zero, one from the covariance of each entry of `sets`."""
+        """Fields (draw, unknown) of mean zero, one from the dense covariance of each of `sets`."""
         anomalies = rng.standard_normal((len(sets), self.ensemble.members.shape[1]))
         for chosen in np.unique(sets):
             anomalies[sets == chosen] = anomalies[sets == chosen] @ self._cholesky_factor(chosen)
         return anomalies
 
-    def draw_marginals(self, count: int, rng: Generator) -> Array:
+    def draw_marginals(self, count: int, rng: Generator, unknowns: Array | slice = _ALL) -> Array:
         """Draws (count, unknown) with each unknown's prior, but without the spatial covariance."""
         states = [self.init(rng) for _ in range(count)]
-        spreads = np.sqrt([np.diag(covariance) for covariance in self.covariances])
+        variances = [np.diag(covariance) for covariance in self.covariances]
+        spreads = np.sqrt(variances or [self.components[0].variances])[:, unknowns]
         spreads = spreads[stack(states, "parameter_set")]
-        return self.means(states) + spreads * rng.standard_normal(spreads.shape)
+        return self.means(states, unknowns) + spreads * rng.standard_normal(spreads.shape)
 
-    def draw_prior(self, count: int, rng: Generator) -> Array:
-        """Whole fields (count, unknown) from the prior."""
-        states = [self.init(rng) for _ in range(count)]
-        return self.means(states) + self.draw_anomalies(stack(states, "parameter_set"), rng)
+    def draw_prior(self, count: int, rng: Generator, unknowns: Array | slice = _ALL) -> Array:
+        """Whole fields (count, unknown) from the prior, or their values at some `unknowns`."""
+        if not self.components:
+            states = [self.init(rng) for _ in range(count)]
+            anomalies = self.draw_anomalies(stack(states, "parameter_set"), rng)
+            return (self.means(states) + anomalies)[:, unknowns]
+        chunks = row_chunks(count, self.ensemble.members.shape[1])
+        return np.concatenate([self._draw_mixture(len(rows), rng)[:, unknowns] for rows in chunks])
+
+    def _draw_mixture(self, count: int, rng: Generator) -> Array:
+        fields = self.means([self.init(rng) for _ in range(count)])
+        normals = rng.standard_normal((len(self.components), count, len(self.ensemble.present)))
+        for term, weights in zip(self.components, special.softmax(normals, axis=0), strict=True):
+            fields += np.sqrt(weights)[:, self.ensemble.variables] * term.draw(count, rng)
+        return fields
 
     def _draw_concentrations(self, count: int, rng: Generator) -> Array:
         if self.concentration is None:

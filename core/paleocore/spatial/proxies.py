@@ -54,6 +54,34 @@ class GaussianProxies:
         pairs = np.unique(np.column_stack([self.records, self.samples]), axis=0)
         return len(np.unique(self.records)) < len(pairs)
 
+    @property
+    def are_independent(self) -> bool:
+        """Whether no two errors can correlate, within a record or within a sample."""
+        is_paired = len(np.unique(self.samples)) < len(self)
+        distinct = np.unique(self.loadings, axis=0)
+        is_linked = is_paired and np.triu(distinct @ distinct.T, 1).any()
+        return not (self.has_repeated_records or is_linked)
+
+    def groups_by_unknown(self) -> Array:
+        """A number for each value, shared by those of one unknown, in order of appearance."""
+        _, first, groups = np.unique(self.unknowns, return_index=True, return_inverse=True)
+        return first.argsort().argsort()[groups]
+
+    def merged(self) -> tuple["GaussianProxies", float]:
+        """One value for each observed unknown, which tells as much if errors `are_independent`.
+
+        It is the mean weighted by precision. The number is the log density of the values about
+        their means, which depends on no parameter, and completes the log likelihood.
+        """
+        groups = self.groups_by_unknown()
+        errors = np.bincount(groups, self.errors**-2.0) ** -0.5
+        means = np.bincount(groups, self.values / self.errors**2) * errors**2
+        unknowns = self.unknowns[np.unique(groups, return_index=True)[1]]
+        squares = np.sum(((self.values - means[groups]) / self.errors) ** 2)
+        log_density = np.log(errors).sum() - np.log(self.errors).sum() - squares / 2
+        log_density -= (len(self) - len(means)) * np.log(2 * np.pi) / 2
+        return GaussianProxies.of_one_variable(unknowns, means, errors), float(log_density)
+
     def covariance(self, record_correlation: float) -> Array:
         """The errors' covariance (value, value). For one variable it is eq. 3.10 of the thesis."""
         within_samples, between_samples = self._covariance_parts

@@ -28,17 +28,20 @@ class Shrinkage:
     anisotropies: tuple[float, ...]
 
 
-def shrinkage_covariance(ensemble: Ensemble, shrinkage: Shrinkage) -> Array:
+def shrinkage_covariance(
+    ensemble: Ensemble, shrinkage: Shrinkage, is_cyclic: bool = False
+) -> Array:
     """The covariance (unknown, unknown) `D (weight * R + (1 - weight) * T) D`.
 
     R is the ensemble's sample correlation, and the diagonal D holds its standard deviations. The
-    target T is a Matérn correlation within each variable, and zero between variables.
+    target T is a Matérn correlation within each variable, and zero between variables. It has no
+    zonal edge if the grid `is_cyclic`, and goes round the globe.
     """
     anomalies = ensemble.scaled_anomalies()
     spread = ensemble.spread()
     pairs = zip(shrinkage.ranges, shrinkage.anisotropies, strict=True)
     blocks = [
-        _matern_target(ensemble, ensemble.variables == variable, range_, anisotropy)
+        _matern_target(ensemble, ensemble.variables == variable, range_, anisotropy, is_cyclic)
         for variable, (range_, anisotropy) in enumerate(pairs)
     ]
     target = linalg.block_diag(*blocks)
@@ -46,12 +49,12 @@ def shrinkage_covariance(ensemble: Ensemble, shrinkage: Shrinkage) -> Array:
     return correlation * spread * spread[:, None]
 
 
-def fit_shrinkage(ensemble: Ensemble, member: int) -> Shrinkage:
+def fit_shrinkage(ensemble: Ensemble, member: int, is_cyclic: bool = False) -> Shrinkage:
     """The parameters that make one member likeliest, given the mean and covariance of the rest.
 
     Fitting each member in turn gives the parameter sets of Weitzel (2020, section 3.2.2).
     """
-    likelihood = _ProfileLikelihood(ensemble.without(member), ensemble.members[member])
+    likelihood = _ProfileLikelihood(ensemble.without(member), ensemble.members[member], is_cyclic)
     variables = len(ensemble.present)
     starts = [np.tile([np.log(range_), np.pi / 4], variables) for range_ in _STARTING_RANGES]
     found = optimize.minimize(
@@ -68,8 +71,10 @@ def fit_shrinkage(ensemble: Ensemble, member: int) -> Shrinkage:
     )
 
 
-def _matern_target(ensemble: Ensemble, chosen: Array, range_: float, anisotropy: float) -> Array:
-    correlation = MaternField(ensemble.grid_shape, range_, anisotropy).correlation()
+def _matern_target(
+    ensemble: Ensemble, chosen: Array, range_: float, anisotropy: float, is_cyclic: bool
+) -> Array:
+    correlation = MaternField(ensemble.grid_shape, range_, anisotropy, is_cyclic).correlation()
     cells = ensemble.cells[chosen]
     return correlation if len(cells) == len(correlation) else correlation[np.ix_(cells, cells)]
 
@@ -88,7 +93,8 @@ class _ProfileLikelihood:
     Unknowns in which the other members all agree are left out.
     """
 
-    def __init__(self, rest: Ensemble, held_out: Array) -> None:
+    def __init__(self, rest: Ensemble, held_out: Array, is_cyclic: bool) -> None:
+        self._is_cyclic = is_cyclic
         spread = rest.spread()
         self._rest = rest
         self._varying = spread > 0
@@ -123,7 +129,9 @@ class _ProfileLikelihood:
         key = (variable, log_range, angle)
         if key not in self._whitened:
             chosen = self._varying & (self._rest.variables == variable)
-            target = _matern_target(self._rest, chosen, np.exp(log_range), np.degrees(angle))
+            target = _matern_target(
+                self._rest, chosen, np.exp(log_range), np.degrees(angle), self._is_cyclic
+            )
             factor = linalg.cholesky(target.T, lower=True, overwrite_a=True, check_finite=False)
             whitened = linalg.solve_triangular(factor, self._columns[chosen], lower=True)
             self._whitened[key] = whitened.T @ whitened, 2 * np.log(np.diag(factor)).sum()

@@ -156,7 +156,7 @@ class TaxaSampler:
         """Fit at the mean responses, under one Gaussian prior that spans all members and sets."""
         members, scales = scaled_members(self._observed, self._likelihood)
         typical = self._dispersion.parameters(np.zeros(self._dispersion.dimension))
-        sets = range(len(self._process.covariances))
+        sets = range(self._process.set_count)
         factors = [self._observed.cholesky_factor(k, typical) for k in sets]
         covariance = np.mean([factor @ factor.T for factor in factors], axis=0)
         covariance /= np.outer(scales, scales)

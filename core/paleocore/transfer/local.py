@@ -36,3 +36,12 @@ def draw_local_climates(
             chosen[rows, sample] = cumulative.searchsorted(cumulative[-1] * rng.random(len(rows)))
     within_cell = rng.uniform(-0.5, 0.5, (*chosen.shape, nodes.shape[1]))
     return nodes[chosen] + within_cell * (space.highest - space.lowest) / count
+
+
+def error_correlations(draws: Array) -> Array:
+    """The correlation (sample,) between the two variables of `draws` (draw, sample, variable).
+
+    With the standard deviations, it is the error covariance in eq. 3.25 of Weitzel (2020).
+    """
+    standardised = (draws - draws.mean(axis=0)) / draws.std(axis=0)
+    return np.mean(standardised[..., 0] * standardised[..., -1], axis=0)

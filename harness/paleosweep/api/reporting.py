@@ -3,15 +3,31 @@
 Only shipped experiments are imported here. What any other declares is read from the store.
 """
 
+import logging
 from typing import TYPE_CHECKING
 
 from paleosweep.engine.protocol.presentation import HEADLINE_FILE, Headline
+from paleosweep.store.ledger import Ledger
+from paleosweep.store.status import doubted_results
 from paleosweep.store.store import Store
 
 if TYPE_CHECKING:
     from paleosweep.engine.planning.plan import Plan
     from paleosweep.engine.protocol.experiment import Experiment
     from paleosweep.report.gallery import Illustrator
+
+logger = logging.getLogger(__name__)
+
+_MOST_DOUBTS = 10
+
+
+def warn_of_doubts(store: Store) -> None:
+    """Log what the experiment warns of in its results."""
+    doubts = doubted_results(store.plan(), Ledger(store.files))
+    for message, points in list(doubts.items())[:_MOST_DOUBTS]:
+        logger.warning("%s%s", f"{'; '.join(points)}: " if points else "", message)
+    if len(doubts) > _MOST_DOUBTS:
+        logger.warning("the report has %d more such warnings", len(doubts) - _MOST_DOUBTS)
 
 
 def headline_of(store: Store) -> Headline:

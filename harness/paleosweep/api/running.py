@@ -5,7 +5,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from paleosweep.api.reporting import log_figures, save_own_figures
+from paleosweep.api.reporting import log_figures, save_own_figures, warn_of_doubts
 from paleosweep.api.results import Results
 from paleosweep.engine.driver import Launch, drive
 from paleosweep.engine.planning.moving import find_folder
@@ -94,4 +94,5 @@ def launch(
         save_own_figures(store, plan)
     if is_tracked:
         log_figures(store)
+    warn_of_doubts(store)
     return Results(store)

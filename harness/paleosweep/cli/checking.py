@@ -3,6 +3,8 @@
 import logging
 
 from paleosweep.api.running import plan_sweep
+from paleosweep.cli.summary import require_memory
+from paleosweep.engine.planning.memory import estimate_memory
 from paleosweep.errors import redact
 from paleosweep.settings.sweep import Sweep
 
@@ -27,5 +29,7 @@ def check_sweep(sweep: Sweep) -> None:
         print(redact(f"{source.name}: SHA-256 {source.sha256[:16]}, at {source.path}"))
     for name, version in plan.stored.code_versions().items():
         print(f"{name}: your code, {version}")
+    print(f"memory: {(memory := estimate_memory(plan))}", flush=True)
+    require_memory(plan, memory)
     trials = sum(len(point.stored.trial_ids) for point in plan.points)
     print(f"{sweep.name} is sound: {len(plan.stored.points):,} points, {trials:,} trials")

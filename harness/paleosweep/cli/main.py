@@ -72,7 +72,7 @@ def run(
     loaded = load_sweep(sweep).overridden(parse_assignments(assignments or []))
     location, how = out or default_out(loaded), Launch(workers, address, in_process=in_process)
     if dry_run:
-        summary.print_forecast(plan_sweep(loaded), location, keeps_results)
+        summary.print_forecast(plan_sweep(loaded), location, keeps_results, address is None)
     else:
         raise typer.Exit(summary.conclude(launch(loaded, location, how, keeps_results)))
 
@@ -138,13 +138,16 @@ def results(
 ) -> None:
     """Print the scores, one row a point."""
     from paleosweep.api import results
+    from paleosweep.api.reporting import warn_of_doubts
     from paleosweep.cli.tables import as_text, warn_of_kept_code
     from paleosweep.store.exports import as_csv
+    from paleosweep.store.store import Store
 
     opened = results.open(location)
     table = opened.trials() if trials else opened.results()
     print(as_csv(table) if csv else as_text(table, opened.location), end="", flush=True)
     warn_of_kept_code(opened.location)
+    warn_of_doubts(Store.open(opened.location))
 
 
 @app.command()

@@ -9,7 +9,9 @@ from paleosweep.api.results import Results
 from paleosweep.cli.exits import SOME_FAILED
 from paleosweep.cli.hints import command, shortest
 from paleosweep.cli.tables import as_text, describe_status, warn_of_kept_code
+from paleosweep.engine.driver import require_memory_here
 from paleosweep.engine.planning.forecast import forecast, say_what_runs_again
+from paleosweep.engine.planning.memory import MemoryEstimate, estimate_memory
 from paleosweep.engine.planning.plan import Plan
 from paleosweep.engine.planning.versions import in_store
 from paleosweep.store.exports import NETCDF_FOLDER, SUPPLEMENTS_FOLDER, TABLES_FOLDER
@@ -24,14 +26,15 @@ _EXPORTS = {
 }
 
 
-def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> None:
+def print_forecast(plan: Plan, location: str | Path, keeps_results: bool, is_local: bool) -> None:
     store = Store.look(location)
     if store:
         ledger = Ledger(store.files)
         soundness = Soundness(store.files, ledger, plan.stored)
         plan = in_store(plan, store, soundness.is_finished, keeps_results)
         say_what_runs_again(plan, ledger, soundness)
-    found = forecast(plan, soundness.is_finished if store else lambda _: False)
+    is_finished = soundness.is_finished if store else lambda _: False
+    found = forecast(plan, is_finished)
     least, most = (
         ByteSize(size).human_readable(True, " ") for size in (found.least_bytes, found.most_bytes)
     )
@@ -40,6 +43,15 @@ def print_forecast(plan: Plan, location: str | Path, keeps_results: bool) -> Non
     print(f"chains  {found.chains}")
     print(f"disk    about {least}" + (f", or {most} if none converges" if most != least else ""))
     print("        besides the trials' outputs and the shared steps")
+    print(f"memory  {(memory := estimate_memory(plan, is_finished))}", flush=True)
+    if is_local:
+        require_memory(plan, memory)
+
+
+def require_memory(plan: Plan, memory: MemoryEstimate) -> None:
+    """Refuse what this machine cannot hold, unless the sweep says that it is for a larger one."""
+    if not memory.is_declared(plan.header.resources):
+        require_memory_here(memory)
 
 
 def conclude(results: Results) -> int:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from paleosweep.engine.planning.forecast import say_what_runs_again
+from paleosweep.engine.planning.memory import MemoryEstimate, estimate_memory
 from paleosweep.engine.planning.moving import way_to_folder
 from paleosweep.engine.planning.plan import Plan, Point
 from paleosweep.engine.planning.versions import in_store
@@ -18,11 +19,14 @@ from paleosweep.engine.progress import ProgressDisplay
 from paleosweep.engine.protocol.presentation import HEADLINE_FILE
 from paleosweep.engine.runners.cluster import (
     connect,
+    is_on_this_machine,
+    largest_node_memory,
     require_reachable,
     require_store_on_every_node,
 )
 from paleosweep.engine.runners.in_process import InProcessRunner
 from paleosweep.engine.runners.interrupts import Interrupts
+from paleosweep.engine.runners.machine import memory_shares
 from paleosweep.engine.scheduling.agenda import Agenda
 from paleosweep.engine.scheduling.jobs import Usage
 from paleosweep.errors import InputError, StoreError
@@ -75,10 +79,16 @@ def drive(
     With `keeps_results`, finished trials outlast a change of the user's code.
     """
     require_reachable(launch.address)
+    is_local = launch.in_process or is_on_this_machine(launch.address)
+    if is_local and Store.look(location) is None:  # so that a refusal leaves no store behind
+        require_memory_here(estimate_memory(plan))
     with Store.claim(location) as (store, check_claim), Interrupts() as interrupts:
         ledger = Ledger(store.files)
         soundness = Soundness(store.files, ledger, plan.stored)
         plan = in_store(plan, store, soundness.is_finished, keeps_results)
+        memory = estimate_memory(plan, soundness.is_finished)
+        if is_local:
+            require_memory_here(memory)
         _warn_of_changes(store.latest_plan(), plan.stored)
         store.save_plan(replace(plan.stored, folder_from_store=way_to_folder(store, plan.stored)))
         store.files.write(HEADLINE_FILE, plan.headline.to_json())
@@ -86,7 +96,7 @@ def drive(
         for record in soundness.damaged(plan.stored):  # they are then checked and mended
             ledger.add("trial", record | {"state": "pending"})
         plan.project.seal()
-        driver = _Driver(plan, store, ledger, launch, interrupts, check_claim)
+        driver = _Driver(plan, store, ledger, launch, interrupts, check_claim, memory)
         driver.take_up_deletions(soundness)
         is_tracked = driver.run()
     if edited := plan.project.folder.edited():
@@ -101,6 +111,11 @@ def drive(
     return store, is_tracked
 
 
+def require_memory_here(memory: MemoryEstimate) -> None:
+    """Raise `InputError` if not even one actor would fit on this machine."""
+    memory.require_within(memory_shares()[0], "this machine")
+
+
 class _Driver:
     def __init__(
         self,
@@ -110,7 +125,9 @@ class _Driver:
         launch: Launch,
         interrupts: Interrupts,
         check_claim: Callable[[], None],
+        memory: MemoryEstimate,
     ) -> None:
+        self._memory = memory
         self._plan = plan
         self._store = store
         self._launch = launch
@@ -165,7 +182,8 @@ class _Driver:
 
     @contextmanager
     def _runner(self) -> Iterator[Runner]:
-        launch, resources = self._launch, self._plan.header.resources
+        launch, asked = self._launch, self._plan.header.resources
+        resources = self._memory.booked(asked)
         if launch.in_process:
             yield InProcessRunner(self._agenda, self._store.files, resources, self._tick)
             return
@@ -177,6 +195,9 @@ class _Driver:
             self._interrupts.listen()
             if not cluster.is_embedded:
                 require_store_on_every_node(self._store)
+                # A sweep that books its memory itself may be waiting for an autoscaler's nodes.
+                if not self._memory.is_declared(asked) and (largest := largest_node_memory()):
+                    self._memory.require_within(largest, "the cluster's largest node")
             chains = max(p.sampler.chains if p.stored.has_chains else 1 for p in self._plan.points)
             with closing(
                 ActorPool(cluster, self._store, resources, launch.workers, self._plan.project)

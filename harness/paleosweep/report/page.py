@@ -13,7 +13,7 @@ from paleosweep.report.gallery import Illustrator, leading_points, point_figures
 from paleosweep.report.headline import estimate, headline_rows
 from paleosweep.report.ranking import rankings
 from paleosweep.store.soundness import Soundness
-from paleosweep.store.status import kept_code, read_status
+from paleosweep.store.status import doubted_results, kept_code, read_status
 from paleosweep.store.store import Store
 
 REPORT_FILE = "report.html"
@@ -40,6 +40,7 @@ def write_report(store: Store, headline: Headline, illustrator: Illustrator) -> 
     page = environment.from_string(template, {"estimate": estimate, "isnan": math.isnan}).render(
         plan=plan,
         status=read_status(plan, findings.ledger),
+        doubts=doubted_results(plan, findings.ledger),
         kept_code=kept_code(plan),
         damaged=len(Soundness(store.files, findings.ledger, plan).damaged(plan)),
         pruned=sum("kept" in record and "draws" in record for record in records),

@@ -98,6 +98,16 @@ def kept_code(plan: StoredPlan) -> list[str]:
     return sentences
 
 
+def doubted_results(plan: StoredPlan, ledger: Ledger) -> dict[str, list[str]]:
+    """Each warning about a pooled result, with its points if the sweep has several."""
+    points = plan.distinct_points()
+    found: dict[str, list[str]] = {}
+    for point in points:
+        for message in ledger.points.get(point.id, {}).get("warnings", ()):
+            found.setdefault(message, []).extend([point.name] if len(points) > 1 else [])
+    return found
+
+
 def _running(plan: StoredPlan, ledger: Ledger, files: Files) -> list[RunningTrial]:
     began = read_running(files)
     running = []

@@ -18,6 +18,9 @@ from paleosweep.engine.protocol.presentation import Exhibit, Headline, PointResu
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
+KEPT_KERNELS = 3
+"""A worker keeps the kernels of so many trials, once they are built."""
+
 Draws = Mapping[str, Array]
 """A posterior: each variable has the shape (chain, draw, ...)."""
 
@@ -84,6 +87,20 @@ class Result:
     """False if a sampler of the experiment's own, as in a shared step, did not converge."""
     supplements: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """Further data sets beside `outputs`, with dimensions of their own. Names are single words."""
+    warnings: Sequence[str] = ()
+    """From `pool`: reasons to doubt the point's result, which the terminal and the report show."""
+
+
+@dataclass(frozen=True)
+class MemoryNeed:
+    """In bytes: what a trial's built `kernel` holds, and the most that any `work` takes beside it.
+
+    `advice` says how to need less, as a sentence without its full stop.
+    """
+
+    kernel: int
+    work: int
+    advice: str
 
 
 def _no_supplement(name: str) -> xr.Dataset:
@@ -141,6 +158,10 @@ class Experiment(Settings):
 
     def layout(self, inputs: Any, case: Case) -> Layout | None:
         """The posterior's variables, or None for an experiment without chains."""
+        return None
+
+    def estimate_memory(self, inputs: Any, case: Case, draws: int) -> MemoryNeed | None:
+        """What a trial with so many `draws` in all takes, besides those; None if it is unknown."""
         return None
 
     def chain_settings(self) -> Any:

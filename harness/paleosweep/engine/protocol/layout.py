@@ -29,6 +29,13 @@ class Variable:
     slab: int | None = None
     """For a large variable: so many entries of its first dimension are stored and read together.
     `score` then reads it with `slabs`."""
+    slab_dim: str = ""
+    """The dimension that is cut into slabs, if it is not the first."""
+
+    @property
+    def slab_axis(self) -> int:
+        """The place of that dimension in (chain, draw, *dims)."""
+        return 2 + (self.dims.index(self.slab_dim) if self.slab_dim else 0)
 
 
 @dataclass(frozen=True)
@@ -58,11 +65,14 @@ class Layout:
                 raise ValueError(f"'{name}' has the dimension '{missing[0]}'; add it to coords")
             require_storable(name, np.dtype(variable.dtype))
             shape = tuple(sizes[dim] for dim in variable.dims)
+            chunks = [1, self.block, *shape]
+            if variable.slab:
+                chunks[variable.slab_axis] = variable.slab
             attrs = {"units": variable.units, "long_name": variable.long_name}
             specs[name] = ArraySpec(
                 dims=("chain", "draw", *variable.dims),
                 shape=(chains, draws, *shape),
-                chunks=(1, self.block, *([variable.slab, *shape[1:]] if variable.slab else shape)),
+                chunks=tuple(chunks),
                 dtype=np.dtype(variable.dtype),
                 attrs={key: text for key, text in attrs.items() if text},
             )
@@ -71,6 +81,13 @@ class Layout:
     def bytes_per_block(self) -> int:
         specs = self.specs(1, self.block).values()
         return sum(math.prod(spec.shape) * spec.dtype.itemsize for spec in specs)
+
+    def bytes_held(self, chains: int, draws: int) -> int:
+        """The size of a posterior as it is read to be scored, with one slab of a large variable."""
+        return sum(
+            chains * draws * math.prod(spec.chunks[2:]) * spec.dtype.itemsize
+            for spec in self.specs(chains, draws).values()
+        )
 
     def whole_blocks(self, draws: int) -> int:
         """Chains always run to the end of a block, so that no chunk is ever rewritten."""

@@ -61,10 +61,24 @@ def require_reachable(address: str | None) -> None:
         raise InputError(redact(f"no Ray cluster can be reached at {address}: {cause}")) from None
 
 
+def is_on_this_machine(address: str | None) -> bool:
+    """Whether `connect` would start a Ray of its own."""
+    return address is None and not _is_ray_started()
+
+
+def largest_node_memory() -> int | None:
+    """In bytes, of a cluster that has been joined; None if it has no working node yet."""
+    return max((int(node["Resources"].get("memory", 0)) for node in working_nodes()), default=None)
+
+
+def _is_ray_started() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
 @contextmanager
 def connect(address: str | None, workers: int | None, resources: Resources) -> Iterator[Cluster]:
     """A Ray that the caller has already started is used as it is, and left running."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _is_ray_started():
         if address is not None:
             raise InputError("Ray is already initialised; leave out the address, or shut it down")
         yield Cluster(is_embedded=False)

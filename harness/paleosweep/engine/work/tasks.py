@@ -119,9 +119,9 @@ class AssessTask:
         specs = stored.specs(self.draws, self.statistics)
         tree = stored.tree
         stored.require_chunks(specs, self.draws)
-        large = [f"posterior/{name}" for name, v in layout.variables.items() if v.slab]
+        large = {f"posterior/{name}": v.slab_axis for name, v in layout.variables.items() if v.slab}
         values: dict[str, Any] = {
-            path: Slabs(tree, path, spec) if path in large else tree.read(path, spec)
+            path: Slabs(tree, path, spec, large[path]) if path in large else tree.read(path, spec)
             for path, spec in specs.items()
         }
         posterior = {name: values[f"posterior/{name}"] for name in layout.variables}
@@ -271,6 +271,7 @@ class PoolTask:
     def run(self, workspace: Workspace) -> Record:
         result = self.pool(workspace)
         record = as_record(result)
+        record |= {"warnings": list(map(str, result.warnings))} if result.warnings else {}
         if result.outputs is not None:
             tree = Tree(workspace.files, self.key)
             tree.add_group("", result.outputs)

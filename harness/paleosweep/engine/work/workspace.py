@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
 from paleocore.mcmc.kernel import Kernel
-from paleosweep.engine.protocol.experiment import Experiment, Trial
+from paleosweep.engine.protocol.experiment import KEPT_KERNELS, Experiment, Trial
 from paleosweep.engine.protocol.layout import Layout
 from paleosweep.engine.work.witness import Witness
 from paleosweep.settings.sections import Sampler
@@ -17,7 +17,6 @@ from paleosweep.store.plans import Case
 
 Value = TypeVar("Value")
 KEPT_POINTS = 8
-_KEPT_KERNELS = 3
 _STEP_BYTES = 200_000_000
 
 
@@ -60,7 +59,7 @@ class Caches:
     steps: LeastRecentlyUsed = field(
         default_factory=lambda: LeastRecentlyUsed(_STEP_BYTES, _bytes_of)
     )
-    kernels: LeastRecentlyUsed = field(default_factory=lambda: LeastRecentlyUsed(_KEPT_KERNELS))
+    kernels: LeastRecentlyUsed = field(default_factory=lambda: LeastRecentlyUsed(KEPT_KERNELS))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Settings that every experiment on a grid shares."""
 
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -20,7 +20,7 @@ from paleosweep.inputs.grids.time.times import CALENDARS, calendar_named
 from paleosweep.inputs.sources import RunSource, Source
 from paleosweep.settings.base import Settings
 
-MOST_UNKNOWNS = 20_000  # covariances are dense, at 3.2 GB each by then
+MOST_DENSE_UNKNOWNS = 20_000  # a matrix of them all takes 3.2 GB by then
 
 Name = Annotated[str, BeforeValidator(lambda given: str(given) if type(given) is int else given)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
@@ -40,6 +40,8 @@ class Box(Settings):
 class Domain(Box):
     """The first and last cell centres."""
 
+    most_cells: ClassVar[int] = MOST_DENSE_UNKNOWNS
+
     step: float = Field(ge=1e-3)
 
     def grid(self) -> Grid:
@@ -47,8 +49,8 @@ class Domain(Box):
 
     @model_validator(mode="after")
     def _check_size(self) -> Self:
-        if (size := self.grid().size) > MOST_UNKNOWNS:
-            raise ValueError(f"{size:,} cells are more than {MOST_UNKNOWNS:,}; raise step")
+        if (size := self.grid().size) > self.most_cells:
+            raise ValueError(f"{size:,} cells are more than {self.most_cells:,}; raise step")
         return self
 
 

@@ -1,6 +1,7 @@
 """Pooling the outputs of a point's trials."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,10 +27,19 @@ def require_like_spread(trials: Sequence[FinishedTrial]) -> None:
         )
 
 
+def in_every_trial(trials: Sequence[FinishedTrial]) -> list[FinishedTrial]:
+    """Without the scores that some lack, as a store's trials from an earlier release may."""
+    shared = set.intersection(*(set(trial.scores) for trial in trials))
+    return [replace(t, scores={k: v for k, v in t.scores.items() if k in shared}) for t in trials]
+
+
 def stack_replicates(
     trials: Sequence[FinishedTrial], choose: Callable[[xr.Dataset], xr.Dataset] = lambda all_: all_
 ) -> xr.Dataset:
-    """One trial's outputs as they are, or several along the dimension `replicate`."""
+    """One trial's outputs as they are, or several along the dimension `replicate`.
+
+    An output that only some have is NaN in the others.
+    """
     outputs = [choose(trial.load_outputs()) for trial in trials]
     if len(outputs) == 1:
         return outputs[0]

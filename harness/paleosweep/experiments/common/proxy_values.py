@@ -1,10 +1,10 @@
 """The values and standard errors of proxies, from a table's columns to an ensemble's units."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import BeforeValidator, PositiveFloat
 
 from paleocore.arrays import Array
 from paleosweep import notes
@@ -17,6 +17,7 @@ from paleosweep.experiments.common.converting import (
     require_converted,
     total_period,
 )
+from paleosweep.experiments.common.error_bounds import ErrorBounds
 from paleosweep.experiments.common.field_settings import Converted
 from paleosweep.experiments.common.like_units import (
     Prior,
@@ -29,6 +30,12 @@ from paleosweep.inputs.catalog import catalog_entry
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.table import Table
 from paleosweep.inputs.units import conversion, is_known, same_units
+from paleosweep.settings.base import validate
+
+
+def _as_bounds(given: Any) -> Any:
+    """Ahead of the union, whose first complaint would be that a mapping is not a text."""
+    return validate(ErrorBounds, given) if isinstance(given, dict) else given
 
 
 class ProxyValues(Converted):
@@ -36,14 +43,20 @@ class ProxyValues(Converted):
 
     source: Source | None = None
     value: str | None = None
-    error: str | PositiveFloat | None = None
-    """A column of standard errors, or one number for all."""
+    error: Annotated[str | PositiveFloat | ErrorBounds | None, BeforeValidator(_as_bounds)] = None
+    """A column of standard errors, one number for all, or the columns of an interval's ends."""
     units: str | None = None
     """Of the values and errors, after any `scale` and `offset`; by default the file's own."""
     zero_errors: Literal["refuse", "drop"] = "refuse"
     """What becomes of proxies whose error is zero or empty."""
     least_error: PositiveFloat | None = None
     """Smaller and empty errors are raised to it. It is in the units of the errors as read."""
+
+    def error_columns(self) -> dict[str, str]:
+        """Those that the errors are read from, by their keys."""
+        if isinstance(self.error, ErrorBounds):
+            return {"error.lower": self.error.lower, "error.upper": self.error.upper}
+        return {"error": self.error} if isinstance(self.error, str) else {}
 
     def was_readable(self) -> bool:
         """Whether it has only keys that earlier releases took, which may have misread it."""
@@ -68,9 +81,9 @@ class Measurements:
 
 def rows_with_errors(table: Table, settings: ProxyValues, key: str) -> Array:
     """A mask of the rows that `zero_errors` keeps. The others are reported."""
-    if settings.zero_errors != "drop" or not isinstance(settings.error, str):
+    if settings.zero_errors != "drop" or not settings.error_columns():
         return np.ones(len(table), dtype=bool)
-    errors = table.numbers(settings.error, f"{key}.error", is_reported=False)
+    errors = _errors_as_read(table, settings, key, is_reported=False)
     left_out = {"have an error of zero": errors == 0, "have no error": np.isnan(errors)}
     return usable_rows(table, left_out, key)
 
@@ -80,16 +93,20 @@ def read_measurements(table: Table, values: Array, settings: ProxyValues, key: s
     assert settings.source is not None
     data_set = catalog_entry(settings.source.sha256)
 
-    def units_of(name: str | float | None) -> str:
-        if not isinstance(name, str):
+    def units_of(name: str | None) -> str:
+        if name is None:
             return ""
         return column_units(table, table.column(name, key)) or (data_set.units if data_set else "")
 
+    errors = _standard_errors(table, settings, key)
+    if isinstance(settings.error, ErrorBounds) and settings.value:
+        column = table.column(settings.value, key)
+        settings.error.check_around(values, table, column, f"{key}.error")
     return Measurements(
         values,
-        _standard_errors(table, settings, key),
+        errors,
         units_of(settings.value),
-        units_of(settings.error),
+        units_of(next(iter(settings.error_columns().values()), None)),
         names_anomalies(settings.value or ""),
         is_gridded=table.line == "cell",
     )
@@ -127,7 +144,7 @@ def in_units_of(
         errors,
         prior,
         key,
-        is_read=isinstance(settings.error, str),
+        is_read=bool(settings.error_columns()),
         is_meant=is_made_up or bool(settings.units and prior.units),
     )
     if variance is not None:
@@ -135,11 +152,20 @@ def in_units_of(
     return values, errors
 
 
+def _errors_as_read(
+    table: Table, settings: ProxyValues, key: str, is_reported: bool = True
+) -> Array:
+    if isinstance(settings.error, ErrorBounds):
+        return settings.error.standard_errors(table, f"{key}.error", is_reported)
+    assert isinstance(settings.error, str)
+    return table.numbers(settings.error, f"{key}.error", is_reported=is_reported)
+
+
 def _standard_errors(table: Table, settings: ProxyValues, key: str) -> Array:
-    column = settings.error
-    if not isinstance(column, str):
-        return np.full(len(table), max(column or 0.0, settings.least_error or 0.0))
-    errors = table.numbers(column, f"{key}.error")
+    if not isinstance(settings.error, str | ErrorBounds):
+        return np.full(len(table), max(settings.error or 0.0, settings.least_error or 0.0))
+    errors = _errors_as_read(table, settings, key)
+    column = [*settings.error_columns().values()][-1]
     require_rows(table, ~(errors < 0), column, "a standard error must be above zero")
     least = settings.least_error
     if least is None:
@@ -148,6 +174,8 @@ def _standard_errors(table: Table, settings: ProxyValues, key: str) -> Array:
             f"proxies ({(~(errors > 0)).sum()} of {len(errors)}), or raise their errors with "
             f"{key}.least_error"
         )
+        if isinstance(settings.error, ErrorBounds):
+            cure = f"it and {settings.error.lower} give no interval, but {cure}"
         if (errors > 0).any():
             usual = np.median(errors[errors > 0])
             cure += (

@@ -13,6 +13,7 @@ from paleocore.spacetime.gibbs import TimeStepGibbs
 from paleocore.spacetime.model import Problem, Walk
 from paleocore.spacetime.recording import View
 from paleocore.spacetime.surrogate import fit_surrogate
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Draws, Experiment, SharedStep, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.errors import InputError
@@ -57,6 +58,12 @@ class SpacetimeExperiment(Experiment):
 
     def stage(self, known: Array, members: tuple[list[str], list[str]], units: str = "") -> Stage:
         grid = self.data.domain.grid()
+        if grid.is_cyclic and not self.model.is_own:
+            notes.warn(
+                "data.domain goes round the globe, but the space-time model is planar, and has an "
+                "edge at %g degrees east; start the domain where that matters least",
+                grid.lon[0] - grid.step / 2,
+            )
         present = known & read_mask(self.data.mask, grid, self.data.time.centres())
         if not present.all(axis=0).any():
             raise InputError(

@@ -1,6 +1,6 @@
 """What the spatial experiments share: one process stage, one network, one sampler."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -10,24 +10,29 @@ from pydantic import model_validator
 
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Info, Kernel, State
-from paleocore.spatial.ensemble import Ensemble
+from paleocore.spatial.dispersion import BY_VARIABLE
 from paleocore.spatial.presences import Fossils
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
-from paleosweep.engine.protocol.experiment import Draws, Experiment, SharedStep, Trial
+from paleosweep import notes
+from paleosweep.engine.protocol.experiment import Draws, Experiment, MemoryNeed, SharedStep, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.engine.protocol.marks import by_case
 from paleosweep.errors import suggest
 from paleosweep.experiments.spatial.data_settings import FieldData
+from paleosweep.experiments.spatial.field_draws import FieldDraws, Unknowns, in_slabs
 from paleosweep.experiments.spatial.fields import Fields, load_fields
 from paleosweep.experiments.spatial.gaussian_network import GaussianNetwork
+from paleosweep.experiments.spatial.memory import estimate_field_memory
 from paleosweep.experiments.spatial.model import FieldModel
 from paleosweep.experiments.spatial.own_method import pose_problem
 from paleosweep.experiments.spatial.taxa_network import TaxaNetwork
 from paleosweep.store.plans import Case
 
 PRIOR_DRAWS = 2000
-_BY_VARIABLE = ("climate", "covariance_scale", "nugget")
+
+DrawPrior = Callable[[int, Generator, Unknowns], Array]
+"""Gives so many draws (draw, unknown) of those unknowns before any proxy, without bounds."""
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class FieldExperiment(Experiment):
         self.model.require_members(len(inputs.fields.members), held_out=self.is_twin)
         if not self.model.is_own:
             self.model.entry().check(inputs.fields.ensemble)
+            self._note_model(inputs.fields)
         return [{}]
 
     def prior_members(self, inputs: FieldInputs, case: Case) -> list[int]:
@@ -95,7 +101,8 @@ class FieldExperiment(Experiment):
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
         if self.model.is_own:
             return {}
-        steps = self.model.steps(self._ensemble(trial), trial.inputs.fields.grid)
+        prior = self._prior(trial)
+        steps = self.model.steps(prior.ensemble, prior.grid)
         return steps | trial.inputs.network.steps(self.seed)
 
     def layout(self, inputs: FieldInputs, case: Case) -> Layout | None:
@@ -108,21 +115,42 @@ class FieldExperiment(Experiment):
         shared_units = units.pop() if len(units) == 1 else ""
         climate = Variable((*fields.by_variable, "lat", "lon"), shared_units, "climate", "float32")
         parameters |= self.model.parameters(len(members), fields.by_variable)
-        if "nugget" in parameters:
-            parameters["nugget"] = replace(parameters["nugget"], units=shared_units)
+        for name in ("nugget", "shared_offset") if self.model.discrepancy else ():
+            parameters[name] = replace(parameters[name], units=shared_units)
         coords |= fields.coords() | fields.variable_coords() | {"member": members}
-        return Layout({"climate": climate} | parameters, coords)
+        layout = Layout({"climate": climate} | parameters, coords)
+        if not (components := self.model.entry().component_names()):
+            return layout
+        coords["component"] = components
+        return (
+            in_slabs(layout, fields.ensemble) if self.draws_fields else Layout(parameters, coords)
+        )
+
+    @property
+    def draws_fields(self) -> bool:
+        """Whether the posterior has the `climate`."""
+        return True
+
+    def estimate_memory(self, inputs: FieldInputs, case: Case, draws: int) -> MemoryNeed | None:
+        if (layout := self.layout(inputs, case)) is None:
+            return None
+        members = len(self.prior_members(inputs, case))
+        values = len(inputs.network.cells) * (len(inputs.fields.variables) if self.data.taxa else 1)
+        return estimate_field_memory(
+            self.model, inputs.fields, members, values, draws, layout.block
+        )
 
     def kernel(self, trial: Trial) -> Kernel:
         process = self.process_stage(trial)
         observations = self.observations(trial)
-        sampler = trial.inputs.network.sampler(process, observations, self.model, trial.shared)
+        options = {} if self.draws_fields else {"draws_fields": False}
+        sampler = trial.inputs.network.sampler(
+            process, observations, self.model, trial.shared, **options
+        )
         return _OnGrid(sampler, trial.inputs.fields)
 
     def process_stage(self, trial: Trial) -> ProcessStage:
-        return self.model.process_stage(
-            self._ensemble(trial), trial.inputs.fields.grid, trial.shared
-        )
+        return self.model.process_stage(self._prior(trial), trial.shared)
 
     def own_draws(self, trial: Trial) -> Array:
         """The user's method's (draw, unknown), without bounds. A field is a single draw."""
@@ -130,30 +158,48 @@ class FieldExperiment(Experiment):
         rows = self.observed_rows(trial)
         proxies = self.observations(trial)
         assert isinstance(proxies, GaussianProxies)
-        prior = replace(trial.inputs.fields, ensemble=self._ensemble(trial))
-        posed = pose_problem(prior, proxies, network.lat[rows], network.lon[rows])
+        posed = pose_problem(self._prior(trial), proxies, network.lat[rows], network.lon[rows])
         return self.model.own_method().estimate(posed, trial.rng("own method")).draws
 
-    def field_draws(self, trial: Trial, posterior: Draws) -> Array:
-        """Any method's (draw, unknown), within their bounds."""
+    def field_draws(self, trial: Trial, posterior: Draws) -> FieldDraws:
+        """Any method's, within their bounds."""
         fields = trial.inputs.fields
-        if self.model.is_own:
-            return fields.bounded(self.own_draws(trial))
-        return fields.unknown_draws(posterior["climate"])
-
-    def prior_marginals(self, trial: Trial, count: int, rng: Generator) -> Array:
-        """Draws (count, unknown) of each unknown before any proxy, without bounds.
-
-        A user's method states no prior, and gets that of the Gaussian process model.
-        """
         if not self.model.is_own:
-            return self.process_stage(trial).draw_marginals(count, rng)
-        ensemble = self._ensemble(trial)
-        spread = ensemble.spread()
-        return rng.normal(ensemble.members.mean(axis=0), spread, (count, len(spread)))
+            return FieldDraws(fields.ensemble, posterior["climate"])
+        draws = fields.bounded(self.own_draws(trial))
+        return FieldDraws(fields.ensemble, fields.ensemble.to_fields(draws))
 
-    def _ensemble(self, trial: Trial) -> Ensemble:
-        return trial.inputs.fields.ensemble.select(self.prior_members(trial.inputs, trial.case))
+    def prior_marginals(self, trial: Trial, process: ProcessStage | None = None) -> DrawPrior:
+        """A user's method states no prior, and gets that of the Gaussian process model."""
+        if not self.model.is_own:
+            return (process or self.process_stage(trial)).draw_marginals
+        ensemble = self._prior(trial).ensemble
+        mean, spread = ensemble.members.mean(axis=0), ensemble.spread()
+
+        def draw(count: int, rng: Generator, unknowns: Unknowns) -> Array:
+            return rng.normal(mean[unknowns], spread[unknowns], (count, len(spread[unknowns])))
+
+        return draw
+
+    def _prior(self, trial: Trial) -> Fields:
+        fields, chosen = trial.inputs.fields, self.prior_members(trial.inputs, trial.case)
+        names = [fields.members[k] for k in chosen]
+        return replace(fields, ensemble=fields.ensemble.select(chosen), members=names)
+
+    def _note_model(self, fields: Fields) -> None:
+        if fields.grid.is_cyclic and self.model.covariance == "shrinkage":
+            notes.corrected("where a domain goes round the globe")
+        if not self.model.discrepancy:
+            return
+        notes.corrected("an error that all members share")
+        for variable in fields.variables:
+            notes.remark(
+                "model.discrepancy: for the error that the members share, %s are taken to be %s",
+                f"the values of {variable.name}" if variable.name else "the values",
+                "absolute; a reference would say what they are anomalies from"
+                if variable.is_absolute
+                else "changes from the reference, which is zero by default",
+            )
 
 
 @dataclass(frozen=True)
@@ -171,9 +217,8 @@ class _OnGrid:
 
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
         variables = dict(self.sampler.record(states, rng))
-        variables["climate"] = self.fields.ensemble.to_fields(
-            self.fields.bounded(variables["climate"])
-        )
-        if self.fields.by_variable:
-            return variables
-        return {k: values[:, 0] if k in _BY_VARIABLE else values for k, values in variables.items()}
+        if "climate" in variables:
+            bounded = self.fields.bounded(variables["climate"]).astype(np.float32)
+            variables["climate"] = self.fields.ensemble.to_fields(bounded)
+        lone = () if self.fields.by_variable else ("climate", *BY_VARIABLE)
+        return {name: draws[:, 0] if name in lone else draws for name, draws in variables.items()}

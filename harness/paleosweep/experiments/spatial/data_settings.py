@@ -1,6 +1,6 @@
 """The `data` section of the spatial experiments."""
 
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 from pydantic import (
     Field,
@@ -11,7 +11,6 @@ from pydantic import (
 )
 
 from paleosweep.experiments.common.field_settings import (
-    MOST_UNKNOWNS,
     Converted,
     Domain,
     MemberSources,
@@ -23,6 +22,15 @@ from paleosweep.inputs.sources import Source
 from paleosweep.settings.base import Settings
 
 VariableName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]*$")]
+
+
+_MOST_UNKNOWNS = 300_000  # the globe at half a degree
+
+
+class FieldDomain(Domain):
+    """The first and last cell centres."""
+
+    most_cells: ClassVar[int] = _MOST_UNKNOWNS
 
 
 class SimulatedEnsemble(Settings):
@@ -102,7 +110,7 @@ class VariableData(Settings):
 class FieldData(VariableData):
     """The keys of one variable, or `variables` with those keys for each."""
 
-    domain: Domain
+    domain: FieldDomain
     mask: Mask = Mask()
     variables: dict[VariableName, VariableData] | None = Field(None, min_length=1)
     error_correlation: float | str = 0.0
@@ -141,9 +149,9 @@ class FieldData(VariableData):
             raise ValueError(
                 f"error_correlation: {correlation:g} is not possible for these variables"
             )
-        if (size := len(variables) * self.domain.grid().size) > MOST_UNKNOWNS:
+        if (size := len(variables) * self.domain.grid().size) > _MOST_UNKNOWNS:
             raise ValueError(
-                f"{size:,} unknowns are more than {MOST_UNKNOWNS:,}; raise domain.step"
+                f"{size:,} unknowns are more than {_MOST_UNKNOWNS:,}; raise domain.step"
             )
         return self
 

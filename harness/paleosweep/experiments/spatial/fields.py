@@ -9,26 +9,32 @@ import numpy as np
 from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.simulate.ensembles import simulate_ensemble
+from paleocore.spatial.dispersion import BY_VARIABLE
 from paleocore.spatial.ensemble import Ensemble
 from paleosweep import notes
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.converting import LEAST_ABSOLUTE_KELVIN
 from paleosweep.experiments.common.field_inputs import grid_coords, read_members
 from paleosweep.experiments.common.masks import read_mask
-from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData
+from paleosweep.experiments.spatial.data_settings import EnsembleSettings, FieldData, VariableData
 from paleosweep.experiments.spatial.reference import read_reference
 from paleosweep.inputs.grids.ensembles import MemberFields
-from paleosweep.inputs.units import cf_spelling
+from paleosweep.inputs.units import cf_spelling, is_temperature
 
 
 @dataclass(frozen=True)
 class ClimateVariable:
-    """A lone variable has the empty name. `reference` is (lat, lon)."""
+    """A lone variable has the empty name. `reference` is (lat, lon).
+
+    It `is_absolute` if it has no reference, and yet is no anomaly and has no natural zero.
+    """
 
     name: str
     units: str
     lower_bound: float
     reference: Array
+    is_absolute: bool = False
 
     def label(self, score: str, separator: str = ".") -> str:
         return f"{score}{separator}{self.name}" if self.name else score
@@ -66,15 +72,29 @@ class Fields:
             else {}
         )
 
-    def bounded(self, values: Array) -> Array:
-        """For (..., unknown)."""
-        bounds = np.array([variable.lower_bound for variable in self.variables])
-        return np.maximum(values, bounds[self.ensemble.variables])
+    def references(self) -> Array:
+        """Of shape (variable, lat, lon)."""
+        return np.array([variable.reference for variable in self.variables])
 
-    def unknown_draws(self, climate: Array) -> Array:
-        """From the posterior's `climate`, all chains' draws as (draw, unknown)."""
-        present = self.ensemble.present
-        return climate.reshape(-1, present.size)[:, present.ravel()].astype(np.float64)
+    def baseline(self) -> Array:
+        """What each unknown's anomaly is taken from, or NaN where there is no such thing."""
+        is_absolute = np.array([variable.is_absolute for variable in self.variables])
+        references = self.references()[self.ensemble.present]
+        return np.where(is_absolute[self.ensemble.variables], np.nan, references)
+
+    def bounded(self, values: Array, unknowns: Array | slice = slice(None)) -> Array:
+        """For (..., unknown), of all unknowns or of those given."""
+        bounds = np.array([variable.lower_bound for variable in self.variables])
+        return np.maximum(values, bounds[self.ensemble.variables[unknowns]])
+
+    def parameter_draws(self, posterior: Mapping[str, Array]) -> dict[str, Array]:
+        """A posterior without its field, and with the dimension that a lone variable lacks."""
+        lacking = () if self.by_variable else BY_VARIABLE
+        return {
+            name: draws[:, :, None] if name in lacking else draws
+            for name, draws in posterior.items()
+            if name != "climate"
+        }
 
 
 def data_key(variable: str, key: str) -> str:
@@ -100,8 +120,20 @@ def load_fields(data: FieldData) -> Fields:
         layers.append(found.values[[found.names.index(member) for member in members]])
         bound = -np.inf if settings.lower_bound is None else settings.lower_bound
         reference = read_reference(settings, found, grid, data_key(name, ""))
-        variables.append(ClimateVariable(name, cf_spelling(found.units), bound, reference))
+        is_absolute = _is_absolute(settings, found, has_taxa=data.taxa is not None)
+        units = cf_spelling(found.units)
+        variables.append(ClimateVariable(name, units, bound, reference, is_absolute))
     return Fields(grid, Ensemble.from_fields(np.stack(layers, axis=1)), members, variables)
+
+
+def _is_absolute(settings: VariableData, members: MemberFields, has_taxa: bool) -> bool:
+    assert settings.ensemble is not None
+    if settings.reference or settings.ensemble.reference_run:
+        return False
+    if members.units and not is_temperature(members.units):
+        return False
+    is_in_degrees = cf_spelling(members.units) in ("degC", "degF")
+    return has_taxa or is_in_degrees or bool(np.nanmedian(members.values) > LEAST_ABSOLUTE_KELVIN)
 
 
 def _member_fields(settings: EnsembleSettings, grid: Grid, kept: Array, key: str) -> MemberFields:

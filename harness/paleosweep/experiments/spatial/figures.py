@@ -1,25 +1,72 @@
 """The figures of the experiments on one time slice."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleocore.arrays import Array
-from paleosweep.engine.protocol.presentation import Picture
+from paleosweep.engine.protocol.presentation import Passage, Picture
 from paleosweep.experiments.common.figures import observed_against_predicted, output_maps
 from paleosweep.report.drawing import picture
 from paleosweep.report.maps import ColourScale, label_map, map_panels
 
 
 def reconstruction_maps(outputs: xr.Dataset) -> Iterator[Picture]:
-    """Of each variable's anomaly, its standard deviation, and what the proxies add."""
+    """Of each variable's anomaly, its standard deviation, what the proxies add, and their
+    residuals."""
     scales = {
         "anomaly": ColourScale("RdBu_r", centre=0),
         "sd": ColourScale(),
         "uncertainty_reduction": ColourScale("PuOr", centre=0),
+        "residual": ColourScale("RdBu_r", centre=0),
     }
     return output_maps(outputs, scales, separator="_")
+
+
+def region_means(table: xr.Dataset) -> Passage:
+    """Of the first replicate."""
+    rows = [["Region", "Mean", "90% interval"]]
+    for row in _first_rows(table):
+        name = ", ".join(filter(None, [row["region"], row["variable"]]))
+        name += ", anomaly" if row["quantity"] == "anomaly" else ""
+        ends = [row[end] for end in ("lower_90", "upper_90") if end in row]
+        spread = ends[1] - ends[0] if ends else abs(row["mean"]) / 100
+        digits = max(0, 1 - int(np.floor(np.log10(spread)))) if spread else 2
+        interval = " to ".join(f"{end:.{digits}f}" for end in ends)
+        rows.append([name, f"{row['mean']:.{digits}f} {row['units']}".strip(), interval])
+    return Passage(
+        "Means", "Each is weighted by area, over the cells that are reconstructed.", rows
+    )
+
+
+def residuals_by_region(table: xr.Dataset) -> Passage:
+    """Of the first replicate."""
+    rows = [["Region", "Cells", "Misfit", "Mean residual", "Above", "90% cover", "Conflict"]]
+    rows += [
+        [
+            ", ".join(filter(None, [row["region"], row["variable"]])),
+            str(row["cells"]),
+            f"{row['misfit']:.3g} \N{PLUS-MINUS SIGN} {row['misfit_sd']:.2g}",
+            f"{row['mean_residual']:.2g}",
+            f"{row['share_above']:.0%}",
+            f"{row['coverage_90']:.0%}",
+            "yes" if row["conflict"] else "no",
+        ]
+        for row in _first_rows(table)
+    ]
+    text = (
+        "The misfit is the proxies' mean minus the ensemble's, with the standard deviation that "
+        "the ensemble allows. A residual is a proxy minus its prediction from the other cells. "
+        "Half of the cells should lie above their prediction, and 90% within its interval."
+    )
+    return Passage("Check against the proxies", text, rows)
+
+
+def _first_rows(table: xr.Dataset) -> list[dict[Any, Any]]:
+    rows = table.to_dataframe()
+    return rows[rows.replicate == rows.replicate.min()].to_dict("records")
 
 
 def held_out_figures(outputs: xr.Dataset) -> Iterator[Picture]:

@@ -82,6 +82,11 @@ class GaussianNetwork:
             "record_correlation": correlation
         } if self.observations.has_repeated_records else {}, {}
 
+    def as_gaussian(
+        self, proxies: Any, fields: Fields, model: FieldModel, shared: Shared, rng: Generator
+    ) -> GaussianProxies:
+        return proxies
+
     def sampler(
         self,
         process: ProcessStage,
@@ -91,7 +96,5 @@ class GaussianNetwork:
         draws_fields: bool = True,
     ) -> CollapsedSampler:
         repeats = self.observations.has_repeated_records
-        dispersion = Dispersion.of(
-            process.ensemble, record_correlation=repeats, discrepancy=model.discrepancy
-        )
+        dispersion = Dispersion.of_process(process, record_correlation=repeats)
         return CollapsedSampler(process, proxies, dispersion, draws_fields=draws_fields)

@@ -1,10 +1,9 @@
 """Scoring held-out Gaussian proxies and taxa, row by row, for the posterior and the prior."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.random import Generator
 from scipy import special
 
 from paleocore.arrays import Array
@@ -16,15 +15,13 @@ from paleocore.spatial.proxies import GaussianProxies
 from paleocore.validation.scores import score_draws, score_draws_or_point
 from paleocore.validation.splits import Fold
 from paleosweep.engine.protocol.experiment import Draws, Trial
-from paleosweep.experiments.spatial.base import PRIOR_DRAWS
+from paleosweep.experiments.spatial.base import PRIOR_DRAWS, DrawPrior
+from paleosweep.experiments.spatial.field_draws import FieldDraws
 from paleosweep.experiments.spatial.model import FieldModel
-from paleosweep.experiments.spatial.taxa_network import climates_at
+from paleosweep.experiments.spatial.taxa_network import unknowns_at
 
 _PREDICTIVE_DRAWS = 4000
 _LEAST_EFFICIENCY = 0.25
-
-DrawPrior = Callable[[int, Generator], Array]
-"""Gives so many draws (draw, unknown) of each unknown before any proxy."""
 
 
 @dataclass(frozen=True)
@@ -48,11 +45,7 @@ def score_proxies(
     rng = trial.rng("predictions")
     proxies = network.observations
     observed = ObservedField(process, network.observations)
-    if not trial.inputs.fields.by_variable:
-        posterior = {
-            k: v[..., None] if k in ("covariance_scale", "nugget") else v
-            for k, v in posterior.items()
-        }
+    posterior = trial.inputs.fields.parameter_draws(posterior)
     predictions = predict_withheld(
         observed, posterior, folds, _PREDICTIVE_DRAWS, rng, fitted_to_withheld=fitted_to_withheld
     )
@@ -73,7 +66,9 @@ def score_proxies(
 
     tested = proxies.select(np.concatenate([fold.tested for fold in folds]))
     predicted = np.hstack([prediction.draws for prediction in predictions])
-    columns = _proxy_columns(trial, predicted, tested, process.draw_marginals)
+    columns = _proxy_columns(
+        trial, predicted, tested, process.draw_marginals, not process.components
+    )
     return HeldOutScores(
         columns | {"refitted": refitted.repeat([len(f.tested) for f in folds])}, converged
     )
@@ -92,16 +87,22 @@ def score_own_draws(trial: Trial, draws: Array, fold: Fold, draw_prior: DrawPrio
         predicted = predicted.repeat(-(-_PREDICTIVE_DRAWS // len(draws)), axis=0)
         noise = stratified_normals(len(tested), len(predicted), trial.rng("predictions"))
         predicted = predicted + noise.T * tested.errors
-    return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior))
+    return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior, True))
 
 
 def _proxy_columns(
-    trial: Trial, predicted: Array, tested: GaussianProxies, draw_prior: DrawPrior
+    trial: Trial, predicted: Array, tested: GaussianProxies, draw_prior: DrawPrior, draws_all: bool
 ) -> dict[str, Array]:
-    """The scores of `predicted` (draw, tested value), beside those of the prior."""
+    """The scores of `predicted` (draw, tested value), beside those of the prior.
+
+    With `draws_all`, the prior is drawn at every unknown, as it was for stored results.
+    """
     columns = score_draws_or_point(predicted, tested.values)
     prior_rng = trial.rng("prior")
-    prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng)[:, tested.unknowns]
+    if draws_all:
+        prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng, slice(None))[:, tested.unknowns]
+    else:
+        prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng, tested.unknowns)
     prior_scores = score_draws(
         prior + tested.errors * prior_rng.standard_normal(prior.shape), tested.values
     )
@@ -123,7 +124,8 @@ def score_taxa(trial: Trial, process: ProcessStage, posterior: Draws, fold: Fold
         misses = special.expit(-calibration.space.design(climates) @ responses.mT) ** 2
         return np.sum(misses.mean(axis=0) * tested.present, axis=1) / tested.present.sum(axis=1)
 
-    climates = climates_at(fields, fields.unknown_draws(posterior["climate"]), tested.cells)
+    unknowns = unknowns_at(fields, tested.cells)
+    climates = FieldDraws(fields.ensemble, posterior["climate"]).at(unknowns)
     if "nugget" in posterior:
         climates += posterior["nugget"].reshape(len(climates), 1, -1) * rng.standard_normal(
             climates.shape
@@ -131,7 +133,7 @@ def score_taxa(trial: Trial, process: ProcessStage, posterior: Draws, fold: Fold
     responses = posterior.get("response_coefficients", calibrated).reshape(
         -1, *calibrated.shape[1:]
     )
-    prior = fields.bounded(process.draw_prior(PRIOR_DRAWS, trial.rng("prior")))
+    prior = fields.bounded(process.draw_prior(PRIOR_DRAWS, trial.rng("prior"), unknowns), unknowns)
     columns = {"brier": brier(climates, responses)}
-    columns["prior_brier"] = brier(climates_at(fields, prior, tested.cells), calibrated)
+    columns["prior_brier"] = brier(prior, calibrated)
     return HeldOutScores(columns, network.has_converged(trial.shared))

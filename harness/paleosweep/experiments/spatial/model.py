@@ -10,12 +10,15 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.spatial.ensemble import Ensemble
 from paleocore.spatial.process import CONCENTRATION, ProcessKind, ProcessStage, silverman_factor
+from paleocore.spatial.shared_error import shared_error_terms
+from paleocore.spatial.widening import widening_factors
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.layout import Variable
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.model_section import ModelSection
 from paleosweep.experiments.spatial.covariances import COVARIANCES
 from paleosweep.experiments.spatial.covariances.entry import CovarianceEntry
+from paleosweep.experiments.spatial.fields import Fields
 from paleosweep.experiments.taxa.settings import TaxaModel
 from paleosweep.settings.choices import Choice, chosen_by, names_or_target
 
@@ -33,7 +36,9 @@ class FieldModel(ModelSection, Choice[CovarianceEntry]):
     process: ProcessKind = "regression"
     covariance: str = "shrinkage"
     discrepancy: bool = False
-    """Infer a scale of the covariance and a nugget, for each variable."""
+    """Infer a scale of the covariance, a nugget and an error that all members share."""
+    widen: bool = False
+    """Allow for a small ensemble: pool each cell's variance with the domain's, and inflate it."""
     concentration: Annotated[float, Field(ge=0.01, le=1000)] | Literal["infer"] = CONCENTRATION
     """Of the Dirichlet prior on the members' weights."""
     variables: tuple[str, ...] | None = Field(None, min_length=1)
@@ -58,13 +63,27 @@ class FieldModel(ModelSection, Choice[CovarianceEntry]):
         steps = entry.steps(ensemble, grid, self._bandwidth(ensemble))
         return {name: replace(s, revision=s.revision + entry.revision) for name, s in steps.items()}
 
-    def process_stage(self, ensemble: Ensemble, grid: Grid, shared: Shared) -> ProcessStage:
-        entry = self.entry()
-        covariances = entry.covariances(ensemble, grid, self._bandwidth(ensemble), shared)
+    def process_stage(self, prior: Fields, shared: Shared) -> ProcessStage:
+        """`prior` has only the members that the trial may see."""
+        ensemble, grid, entry = prior.ensemble, prior.grid, self.entry()
+        bandwidth = self._bandwidth(ensemble)
+        covariances = entry.covariances(ensemble, grid, bandwidth, shared)
         members, unknowns = ensemble.members.shape
         _check_covariances(self.covariance, covariances, entry.count(members), unknowns)
-        concentration = None if self.concentration == "infer" else self.concentration
-        return ProcessStage(self.process, ensemble, covariances, concentration)
+        deviations = np.sqrt(bandwidth) * ensemble.spread()
+        if self.widen:
+            deviations *= widening_factors(deviations**2, ensemble)
+            for k, covariance in enumerate(covariances):
+                factors = widening_factors(np.diag(covariance), ensemble)
+                covariances[k] = covariance * factors * factors[:, None]
+        return ProcessStage(
+            self.process,
+            ensemble,
+            covariances,
+            None if self.concentration == "infer" else self.concentration,
+            entry.components(ensemble, grid, deviations),
+            shared_error_terms(ensemble, grid, prior.baseline()) if self.discrepancy else (),
+        )
 
     def parameters(self, members: int, by_variable: tuple[str, ...]) -> dict[str, Variable]:
         """The process stage's part of the posterior."""
@@ -81,9 +100,19 @@ class FieldModel(ModelSection, Choice[CovarianceEntry]):
             )
         if self.process != "gaussian" and self.concentration == "infer":
             variables["concentration"] = Variable((), "1", "concentration of the weights' prior")
+        if self.entry().component_names():
+            variables["correlation_weights"] = Variable(
+                (*by_variable, "component"), "1", "weight of each correlation"
+            )
         if self.discrepancy:
             variables["covariance_scale"] = Variable(by_variable, "1", "factor on the covariance")
             variables["nugget"] = Variable(by_variable, "", "standard deviation of the nugget")
+            variables["shared_offset"] = Variable(
+                by_variable, "", "standard deviation of the members' shared bias"
+            )
+            variables["shared_amplitude"] = Variable(
+                by_variable, "1", "standard deviation of their shared error of amplitude"
+            )
         return variables
 
     def _bandwidth(self, ensemble: Ensemble) -> float:

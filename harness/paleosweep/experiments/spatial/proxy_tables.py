@@ -150,7 +150,8 @@ def _proxy_table(settings: ProxySettings, correlation: float | str, key: str) ->
         return read_table(settings.source)
     if settings.lat or settings.lon:
         raise InputError(f"{key}: a gridded file has its own axes; remove lat and lon")
-    given = {part: getattr(settings, part) for part in ("value", "error", "record", "sample")}
+    given = {"value": settings.value, **settings.error_columns()}
+    given |= {"record": settings.record, "sample": settings.sample}
     variables = {part: name for part, name in given.items() if isinstance(name, str)}
     optional = [correlation] if isinstance(correlation, str) else []
     return read_cells(settings.source, variables, optional, settings.select, key)

@@ -2,36 +2,43 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
 from paleocore.arrays import Array
-from paleocore.spatial.summaries import area_mean, homogeneity, significance
+from paleocore.spatial.conflict import ProxyCheck
+from paleocore.spatial.observed import ObservedField
+from paleocore.spatial.process import ProcessStage
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial, pool_trials
-from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
+from paleosweep.engine.protocol.presentation import Exhibit, Headline, PointResults
 from paleosweep.experiments.common.field_inputs import sample_counts
 from paleosweep.experiments.common.figures import first_replicate
-from paleosweep.experiments.common.pooling import is_rmse, require_like_spread, stack_replicates
-from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
-from paleosweep.experiments.spatial.fields import ClimateVariable
-from paleosweep.experiments.spatial.figures import reconstruction_maps
+from paleosweep.experiments.common.pooling import (
+    in_every_trial,
+    is_rmse,
+    require_like_spread,
+    stack_replicates,
+)
+from paleosweep.experiments.common.row_tables import joined_supplements
+from paleosweep.experiments.spatial.base import FieldExperiment, FieldInputs
+from paleosweep.experiments.spatial.figures import (
+    reconstruction_maps,
+    region_means,
+    residuals_by_region,
+)
+from paleosweep.experiments.spatial.regions import Region, RegionName, check_regions, region_shares
+from paleosweep.experiments.spatial.self_check import (
+    SelfCheck,
+    check_against_proxies,
+    conflict_warnings,
+)
+from paleosweep.experiments.spatial.summaries import describe_maps, summarise_field
+from paleosweep.store.plans import Case
 
-_ENDS_90 = (0.05, 0.95)
-_LONG_NAMES = {
-    "mean": "posterior mean",
-    "sd": "posterior standard deviation",
-    "lower_90": "lower end of the central 90% interval",
-    "upper_90": "upper end of the central 90% interval",
-    "prior_mean": "prior mean",
-    "anomaly": "posterior mean minus the reference",
-    "probability_above": "probability of exceeding the reference",
-    "significance": "sign of the anomaly where its probability is at least 0.95, else 0",
-    "uncertainty_reduction": "one minus the ratio of the posterior to the prior 90% width",
-}
-_RATIOS = ("probability_above", "significance", "uncertainty_reduction")
+_SIZES = ("covariance_scale", "nugget", "shared_offset", "shared_amplitude")
 
 
 class FieldReconstruction(FieldExperiment):
@@ -39,6 +46,17 @@ class FieldReconstruction(FieldExperiment):
 
     network_fraction: float = Field(1, gt=0, le=1)
     """Each replicate uses this share of the records, drawn at random."""
+    regions: dict[RegionName, Region] = Field(default_factory=dict)
+    """Regions and latitude bands by name, each of which gets a mean with its interval."""
+
+    def cases(self, inputs: FieldInputs) -> list[Case]:
+        check_regions(self.regions, inputs.fields)
+        if self.model.is_own:
+            notes.remark(
+                "a method of your own is not checked against its proxies; "
+                "field-cross-validation does that"
+            )
+        return super().cases(inputs)
 
     def observed_rows(self, trial: Trial) -> Array:
         network = trial.inputs.network
@@ -47,27 +65,20 @@ class FieldReconstruction(FieldExperiment):
         return np.flatnonzero(np.isin(network.records, kept))
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
-        fields, ensemble = trial.inputs.fields, trial.inputs.fields.ensemble
-        draws = ensemble.to_fields(self.field_draws(trial, posterior))
-        prior = self.prior_marginals(trial, PRIOR_DRAWS, trial.rng("prior"))
-        prior = ensemble.to_fields(fields.bounded(prior))
-        members = ensemble.to_fields(ensemble.members)
-        scores: dict[str, float] = {}
-        arrays = {}
-        for k, variable in enumerate(fields.variables):
-            maps = _maps(draws[:, k], prior[:, k], members[:, k], variable)
-            scores |= variable.labelled(
-                _summary_scores(draws[:, k], members[:, k], maps, variable, fields.grid.lat)
-            )
-            for name, values in maps.items():
-                attrs = {
-                    "long_name": _LONG_NAMES[name],
-                    "units": "1" if name in _RATIOS else variable.units,
-                }
-                attrs = {key: text for key, text in attrs.items() if text}
-                arrays[variable.label(name, "_")] = ("lat", "lon"), values, attrs
+        fields = trial.inputs.fields
+        regions = region_shares(self.regions, fields.grid)
+        process = None if self.model.is_own else self.process_stage(trial)
+        draws, draw_prior = self.field_draws(trial, posterior), self.prior_marginals(trial, process)
+        summary = summarise_field(fields, draws, draw_prior, regions, trial.rng("prior"))
+        scores, maps = summary.scores, summary.maps
+        supplements = {"regions": summary.table}
+        if process:
+            check = self._check(trial, process, posterior, regions)
+            scores |= check.scores
+            maps["residual"] = check.residuals
+            supplements["residuals"] = check.table
         cells = trial.inputs.network.cells[self.observed_rows(trial)]
-        arrays["samples"] = sample_counts(cells, fields.grid)
+        arrays = describe_maps(fields, maps) | {"samples": sample_counts(cells, fields.grid)}
         outputs = xr.Dataset(arrays, fields.coords(), {"Conventions": "CF-1.8"})
         if "member_weights" in posterior:
             weights = posterior["member_weights"].mean(axis=(0, 1))
@@ -86,77 +97,50 @@ class FieldReconstruction(FieldExperiment):
             scores | self._parameter_means(trial, posterior),
             outputs,
             trial.inputs.network.has_converged(trial.shared),
+            supplements,
         )
 
     def pool(self, inputs: FieldInputs, trials: Sequence[FinishedTrial]) -> Result:
         require_like_spread(trials)
-        return Result(pool_trials(trials, is_rmse), stack_replicates(trials))
+        tables = joined_supplements(trials, "regions", "residuals")
+        warnings = []
+        if "residuals" in tables:
+            warnings = conflict_warnings(tables["residuals"], self.model.discrepancy)
+        scores = pool_trials(in_every_trial(trials), is_rmse)
+        return Result(scores, stack_replicates(trials), supplements=tables, warnings=warnings)
 
     @classmethod
     def report_headline(cls) -> Headline:
-        return Headline(("area_mean", "width_90", "significant_area"))
+        interval = ("area_mean_lower_90", "area_mean_upper_90")
+        return Headline(("area_mean", *interval, "width_90", "significant_area"))
 
     @classmethod
-    def report_point(cls, point: PointResults) -> Iterator[Picture]:
-        return reconstruction_maps(first_replicate(point.outputs))
+    def report_point(cls, point: PointResults) -> Iterator[Exhibit]:
+        if "regions" in point.supplements:
+            yield region_means(point.supplements["regions"])
+        yield from reconstruction_maps(first_replicate(point.outputs))
+        if "residuals" in point.supplements:
+            yield residuals_by_region(point.supplements["residuals"])
+
+    def _check(
+        self, trial: Trial, process: ProcessStage, posterior: Draws, regions: dict[str, Array]
+    ) -> SelfCheck:
+        fields, rng = trial.inputs.fields, trial.rng("check")
+        proxies = trial.inputs.network.as_gaussian(
+            self.observations(trial), fields, self.model, trial.shared, rng
+        )
+        observed = ObservedField(process, proxies)
+        check = ProxyCheck(observed, fields.parameter_draws(posterior), rng)
+        return check_against_proxies(fields, observed, check, regions)
 
     def _parameter_means(self, trial: Trial, posterior: Draws) -> dict[str, float]:
-        means = {
-            k: posterior[k].mean()
-            for k in ("record_correlation", "concentration")
-            if k in posterior
-        }
-        for name in ("covariance_scale", "nugget") if "nugget" in posterior else ():
-            values = np.atleast_1d(posterior[name].mean(axis=(0, 1)))
-            pairs = zip(trial.inputs.fields.variables, values, strict=True)
-            means |= {variable.label(name): value for variable, value in pairs}
-        return means
-
-
-def _maps(
-    draws: Array, prior: Array, members: Array, variable: ClimateVariable
-) -> dict[str, Array]:
-    if len(draws) == 1:  # a user's field without spread
-        anomaly = draws[0] - variable.reference
-        return {"mean": draws[0], "prior_mean": members.mean(axis=0), "anomaly": anomaly}
-    lower, upper = np.quantile(draws, _ENDS_90, axis=0)
-    prior_width = np.ptp(np.quantile(prior, _ENDS_90, axis=0), axis=0)
-    anomalies = draws - variable.reference
-    has_spread = (np.ptp(members, axis=0) > 0) & (prior_width > 0)
-    return {
-        "mean": draws.mean(axis=0),
-        "sd": draws.std(axis=0, ddof=1),
-        "lower_90": lower,
-        "upper_90": upper,
-        "prior_mean": members.mean(axis=0),
-        "anomaly": anomalies.mean(axis=0),
-        "probability_above": np.where(
-            np.isnan(anomalies[0]), np.nan, np.mean(anomalies > 0, axis=0)
-        ),
-        "significance": significance(anomalies),
-        "uncertainty_reduction": 1 - (upper - lower) / np.where(has_spread, prior_width, np.nan),
-    }
-
-
-def _summary_scores(
-    draws: Array, members: Array, maps: dict[str, Array], variable: ClimateVariable, lat: Array
-) -> dict[str, Any]:
-    series = {"area_mean": area_mean(draws, lat), "homogeneity": homogeneity(draws)}
-    if variable.reference.any():
-        series["area_mean_anomaly"] = area_mean(draws - variable.reference, lat)
-    members_range = {
-        "members_homogeneity_min": homogeneity(members).min(),
-        "members_homogeneity_max": homogeneity(members).max(),
-    }
-    if len(draws) == 1:
-        return {name: values[0] for name, values in series.items()} | members_range
-    figures: dict[str, Any] = {}
-    for name, values in series.items():
-        lower, upper = np.quantile(values, _ENDS_90)
-        figures |= {name: values.mean(), f"{name}_lower_90": lower, f"{name}_upper_90": upper}
-    return figures | {
-        "width_90": area_mean(maps["upper_90"] - maps["lower_90"], lat),
-        "uncertainty_reduction": area_mean(maps["uncertainty_reduction"], lat),
-        "significant_area": area_mean(np.abs(maps["significance"]), lat),
-        **members_range,
-    }
+        fields = trial.inputs.fields
+        means = {k: v.mean(axis=(0, 1)) for k, v in fields.parameter_draws(posterior).items()}
+        scores = {k: means[k] for k in ("record_correlation", "concentration") if k in means}
+        for k, variable in enumerate(fields.variables):
+            scores |= variable.labelled({name: means[name][k] for name in _SIZES if name in means})
+            if "correlation_weights" in means:
+                names = (f"correlation_weight.{n}" for n in self.model.entry().component_names())
+                weights = dict(zip(names, means["correlation_weights"][k], strict=True))
+                scores |= variable.labelled(weights)
+        return scores

@@ -12,7 +12,9 @@ from paleocore.simulate.taxa import simulate_responses
 from paleocore.spatial.dispersion import Dispersion
 from paleocore.spatial.presences import Fossils, PresenceLikelihood
 from paleocore.spatial.process import ProcessStage
+from paleocore.spatial.proxies import GaussianProxies
 from paleocore.spatial.taxa_sampler import TaxaSampler
+from paleocore.transfer.local import draw_local_climates
 from paleocore.transfer.responses import TERMS, ClimateSpace, preselect
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.engine.protocol.hashing import stream
@@ -32,6 +34,7 @@ from paleosweep.experiments.taxa.settings import SimulatedTaxa, TaxaData, TaxaMo
 
 _KEY = "data.taxa"
 _TEMPERATURES = 4
+_LOCAL_DRAWS = 400
 
 
 @dataclass(frozen=True)
@@ -102,28 +105,46 @@ class TaxaNetwork:
             "term": terms,
         }
 
+    def as_gaussian(
+        self, fossils: Any, fields: Fields, model: FieldModel, shared: Shared, rng: Generator
+    ) -> GaussianProxies:
+        """The samples' local reconstructions, as independent proxies with Gaussian errors."""
+        space, responses = self.calibration.space, self.calibration.responses(shared)
+        kept = self._preselected(fossils, model, responses)
+        draws = draw_local_climates(kept, space, responses, _LOCAL_DRAWS, rng)
+        unknowns = unknowns_at(fields, fossils.cells).ravel()
+        means, errors = draws.mean(axis=0).ravel(), draws.std(axis=0, ddof=1).ravel()
+        return GaussianProxies.of_one_variable(unknowns, means, errors)
+
     def sampler(
         self, process: ProcessStage, fossils: Any, model: FieldModel, shared: Shared
     ) -> TaxaSampler:
         settings = model.taxa or TaxaModel()
         space = self.calibration.space
         responses = self.calibration.responses(shared)
-        kept = preselect(fossils.present, space, responses.mean(axis=1), settings.preselection)
+        kept = self._preselected(fossils, model, responses)
         return TaxaSampler(
             process,
-            Dispersion.of(
-                process.ensemble, record_correlation=False, discrepancy=model.discrepancy
-            ),
+            Dispersion.of_process(process, record_correlation=False),
             PresenceLikelihood(Fossils(fossils.cells, kept), space),
             responses,
             calibrations=None if settings.modularised else self.calibration.samplers(),
             temperatures=(model.temperatures or _TEMPERATURES) if model.process == "kernel" else 1,
         )
 
+    def _preselected(self, fossils: Fossils, model: FieldModel, responses: Array) -> Array:
+        distance = (model.taxa or TaxaModel()).preselection
+        return preselect(fossils.present, self.calibration.space, responses.mean(axis=1), distance)
+
+
+def unknowns_at(fields: Fields, cells: Array) -> Array:
+    """Of shape (cell, variable)."""
+    return fields.ensemble.unknowns(np.arange(len(fields.variables)), cells[:, None])
+
 
 def climates_at(fields: Fields, values: Array, cells: Array) -> Array:
     """From (..., unknown) to (..., cell, variable)."""
-    return values[..., fields.ensemble.unknowns(np.arange(len(fields.variables)), cells[:, None])]
+    return values[..., unknowns_at(fields, cells)]
 
 
 def _tabulated(data: TaxaData, fields: Fields, is_twin: bool) -> TaxaNetwork:

@@ -1,7 +1,6 @@
 """`field-cross-validation`: how well the other proxies predict those that are held out."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -77,6 +76,11 @@ class FieldCrossValidation(FieldExperiment):
         refits = self.validation.refit or self.data.taxa or self.model.is_own
         return [{"fold": number} for number in range(len(folds))] if refits else [{}]
 
+    @property
+    def draws_fields(self) -> bool:
+        """Gaussian proxies are predicted without it, and a fine grid's would cost the most."""
+        return bool(self.data.taxa or not self.model.entry().component_names())
+
     def observed_rows(self, trial: Trial) -> Array:
         rows = super().observed_rows(trial)
         if "fold" not in trial.case:
@@ -128,7 +132,7 @@ class FieldCrossValidation(FieldExperiment):
 
     def _score_proxies(self, trial: Trial, posterior: Draws, folds: list[Fold]) -> HeldOutScores:
         if self.model.is_own:
-            draw_prior = partial(self.prior_marginals, trial)
+            draw_prior = self.prior_marginals(trial)
             return score_own_draws(trial, self.own_draws(trial), folds[0], draw_prior)
         process = self.process_stage(trial)
         fitted_to_withheld = "fold" not in trial.case

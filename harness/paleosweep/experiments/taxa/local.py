@@ -9,9 +9,10 @@ import xarray as xr
 from pydantic import PositiveInt, model_validator
 
 from paleocore.arrays import Array
-from paleocore.transfer.local import draw_local_climates
+from paleocore.transfer.local import draw_local_climates, error_correlations
 from paleocore.transfer.responses import TERMS, preselect
 from paleocore.validation.scores import score_draws, summarise
+from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
     Experiment,
@@ -32,12 +33,14 @@ from paleosweep.experiments.taxa.calibration import (
     usable_taxa,
 )
 from paleosweep.experiments.taxa.figures import held_out_climates
-from paleosweep.experiments.taxa.settings import Preselection, TaxaData
+from paleosweep.experiments.taxa.settings import FossilTable, Preselection, TaxaData
 from paleosweep.inputs.tables.samples.labels import stored_labels
+from paleosweep.inputs.tables.table import Table
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
 _DRAWS = 2000
+_FOSSILS = "data.taxa.fossils"
 
 
 class LocalData(Settings):
@@ -51,12 +54,16 @@ class HeldOut(Settings):
 
 @dataclass(frozen=True)
 class _Problem:
-    """`present` is (sample, taxon). `truth` is known for held-out samples."""
+    """`present` is (sample, taxon). `truth` is known for held-out samples.
+
+    `sites` has the columns `lat` and `lon` of fossil samples whose table gives them.
+    """
 
     calibration: Calibration
     ids: list[str]
     present: Array
     truth: Array | None = None
+    sites: dict[str, Array] | None = None
 
 
 class LocalReconstruction(Experiment):
@@ -85,9 +92,8 @@ class LocalReconstruction(Experiment):
         if taxa.fossils is None:
             return _Problem(calibration, calibration.ids, calibration.present)
         fossils, present = read_fossils(taxa, calibration, "data.taxa")
-        return _Problem(
-            calibration, stored_labels(fossils.table, taxa.fossils.id, "data.taxa.fossils"), present
-        )
+        ids = stored_labels(fossils.table, taxa.fossils.id, _FOSSILS)
+        return _Problem(calibration, ids, present, sites=_read_sites(fossils.table, taxa.fossils))
 
     def cases(self, inputs: _Problem) -> list[Case]:
         if self.validation and 2 * self.validation.held_out > len(inputs.ids):
@@ -108,10 +114,15 @@ class LocalReconstruction(Experiment):
         )
         draws = draw_local_climates(kept, calibration.space, responses, _DRAWS, trial.rng("draws"))
         scores: dict[str, float] = {}
-        columns = {"id": np.array(problem.ids), "taxa_used": kept.sum(axis=1)}
+        columns = {
+            "id": np.array(problem.ids),
+            **(problem.sites or {}),
+            "taxa_used": kept.sum(axis=1),
+        }
         for k, variable in enumerate(calibration.variables):
             lower, upper = np.quantile(draws[..., k], [0.05, 0.95], axis=0)
-            found = {"mean": draws[..., k].mean(axis=0), "lower_90": lower, "upper_90": upper}
+            found = {"mean": draws[..., k].mean(axis=0), "sd": draws[..., k].std(axis=0, ddof=1)}
+            found |= {"lower_90": lower, "upper_90": upper}
             figures = {"width_90": np.mean(upper - lower)}
             if problem.truth is not None:
                 found["observed"] = truth = problem.truth[:, k]
@@ -121,6 +132,8 @@ class LocalReconstruction(Experiment):
             suffix = f".{variable}" if len(calibration.variables) > 1 else ""
             scores |= {name + suffix: value for name, value in figures.items()}
             columns |= {name + suffix: values for name, values in found.items()}
+        if len(calibration.variables) > 1:
+            columns["correlation"] = error_correlations(draws)
         outputs = xr.Dataset({name: ("sample", values) for name, values in columns.items()})
         outputs = outputs.merge(_describe_responses(calibration, responses))
         if self.data.taxa.climate.units:
@@ -132,6 +145,7 @@ class LocalReconstruction(Experiment):
         tables = stack_replicates(
             trials, lambda outputs: outputs.drop_dims(["taxon", "term", "axis"])
         )
+        tables.attrs |= {"table": "sample", "columns": list(map(str, tables))}
         return Result(pool_trials(trials, is_rmse), tables)
 
     @classmethod
@@ -167,6 +181,18 @@ class LocalReconstruction(Experiment):
             calibration=problem.calibration.only_taxa(usable),
             present=problem.present[:, usable],
         )
+
+
+def _read_sites(table: Table, settings: FossilTable) -> dict[str, Array] | None:
+    """A local reconstruction needs none, so a table without usable ones is not refused."""
+    try:
+        lat, lon = table.coordinates(settings.lat, settings.lon, _FOSSILS)
+    except InputError as error:
+        (notes.warn if settings.lat or settings.lon else notes.remark)(
+            "the table of results has no sites, since %s", error
+        )
+        return None
+    return {"lat": lat, "lon": lon}
 
 
 def _describe_responses(calibration: Calibration, responses: Array) -> xr.Dataset:

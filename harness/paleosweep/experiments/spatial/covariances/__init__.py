@@ -8,5 +8,6 @@ COVARIANCES: dict[str, type[CovarianceEntry]] = load_entries(
     {
         "shrinkage": "shrinkage:ShrinkageEntry",
         "glasso": "glasso:GraphicalLassoEntry",
+        "multiscale": "multiscale:MultiscaleEntry",
     },
 )

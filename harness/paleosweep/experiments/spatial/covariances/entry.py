@@ -5,6 +5,7 @@ from abc import abstractmethod
 from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.spatial.ensemble import Ensemble
+from paleocore.spatial.terms import Term
 from paleosweep.engine.protocol.experiment import Shared, SharedStep
 from paleosweep.settings.choices import RegistryEntry
 
@@ -32,6 +33,18 @@ class CovarianceEntry(RegistryEntry):
     def count(self, members: int) -> int:
         """How many matrices `covariances` gives for so many members."""
         return 1
+
+    def component_names(self) -> list[str]:
+        """Those of `components`."""
+        return []
+
+    def components(self, ensemble: Ensemble, grid: Grid, deviations: Array) -> list[Term]:
+        """For a covariance that gives no matrices: terms, of which it is a weighted mean.
+
+        Each has the standard `deviations` (unknown,), which include the bandwidth. The sampler
+        infers the weights.
+        """
+        return []
 
     def least_members(self) -> int:
         return 2

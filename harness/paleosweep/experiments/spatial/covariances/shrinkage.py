@@ -34,8 +34,11 @@ class ShrinkageEntry(CovarianceEntry):
         return 2 if self.shrinkage else 3
 
     def steps(self, ensemble: Ensemble, grid: Grid, bandwidth: float) -> dict[str, SharedStep]:
+        cyclic = (
+            (True,) if grid.is_cyclic else ()
+        )  # so that other grids' stored fits keep their keys
         return {
-            f"shrinkage {member}": SharedStep(_fit, (ensemble, member), name="shrinkage")
+            f"shrinkage {member}": SharedStep(_fit, (ensemble, member, *cyclic), name="shrinkage")
             for member in range(0 if self.shrinkage else len(ensemble.members))
         }
 
@@ -43,7 +46,7 @@ class ShrinkageEntry(CovarianceEntry):
         self, ensemble: Ensemble, grid: Grid, bandwidth: float, shared: Shared
     ) -> list[Array]:
         sets = self._parameter_sets(ensemble, shared)
-        return [bandwidth * shrinkage_covariance(ensemble, chosen) for chosen in sets]
+        return [bandwidth * shrinkage_covariance(ensemble, s, grid.is_cyclic) for s in sets]
 
     def _parameter_sets(self, ensemble: Ensemble, shared: Shared) -> list[Shrinkage]:
         if self.shrinkage:
@@ -59,5 +62,5 @@ class ShrinkageEntry(CovarianceEntry):
         ]
 
 
-def _fit(ensemble: Ensemble, member: int) -> dict[str, Any]:
-    return vars(fit_shrinkage(ensemble, member))
+def _fit(ensemble: Ensemble, member: int, is_cyclic: bool = False) -> dict[str, Any]:
+    return vars(fit_shrinkage(ensemble, member, is_cyclic))
