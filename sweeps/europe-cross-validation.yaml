@@ -5,7 +5,7 @@ data:
   ensemble: {source: tas_annClim_PMIP3_midHolocene-piControl.nc, variable: tas}
   proxies: {source: mat.csv, value: mat_anm_mean, error: mat_se_mean}
   domain: {lat: [37, 73], lon: [-9, 31], step: 2}
-model: {process: regression, covariance: shrinkage}
+model: {process: regression}
 sampler: {draws: 500, max_draws: 20000}
 grid:
-  model.discrepancy: [false, true]
+  model.covariance, model.discrepancy: [[shrinkage, false], [shrinkage, true], [multiscale, true]]

@@ -1,5 +1,5 @@
 description: >-
-  Leave-one-cell-out on the glacial sea temperatures of Tierney et al., which stand in for the air's
+  Each cell or record of Tierney et al. left out in turn. Sea temperatures stand in for the air's
 experiment: field-cross-validation
 seed: 1
 data:
@@ -11,3 +11,5 @@ data:
   domain: {lat: [-87.5, 87.5], lon: [-177.5, 177.5], step: 5}
 model: {process: regression, covariance: multiscale, discrepancy: true}
 sampler: {warmup: 50, draws: 750}
+grid:
+  validation.leave_out: [cell, record]

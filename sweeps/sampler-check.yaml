@@ -8,4 +8,6 @@ grid:
      [taxa-gaussian, false], [taxa-regression, false], [taxa-kernel, false],
      [bummer, false], [gam, false], [mvgp, false], [mvgp-overdispersed, false],
      [collapsed, false], [slices, false], [known-field, false],
-     [logistic, true], [regression, true]]
+     [logistic, true], [regression, true],
+     [multiscale-gaussian, false], [multiscale-regression, false], [multiscale-kernel, false],
+     [shared-error, false]]

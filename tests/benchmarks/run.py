@@ -13,13 +13,14 @@ def main(folder):
     import bayesian
     import cores
     import engine
+    import globe
     import readers
     import spacetime
     import transfer
 
     known = [engine.overhead, engine.growth, engine.workers, cores.cores]
     known += [transfer.h_blocks, transfer.many_sites, bayesian.mvgp]
-    known += [spacetime.deglaciation, readers.readers]
+    known += [globe.globe, spacetime.deglaciation, readers.readers]
     benchmarks = {run.__name__: run for run in known}
     for name in sys.argv[1:] or benchmarks:
         print(f"{name}: {benchmarks[name].__doc__}", flush=True)

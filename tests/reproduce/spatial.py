@@ -44,6 +44,27 @@ def european_twins(sweep):
     return Section(table(rows, columns), checks, f"{headline} with glasso")
 
 
+def european_twins_widened(sweep):
+    rows = points(sweep)
+    widened = rows[rows["model.widen"]]
+    both = rows[~rows["model.widen"]].merge(
+        widened, on=["model.process", "model.covariance"], suffixes=("", "_widened")
+    )
+    columns = MODEL | {
+        "CRPS (K), published": "{r[crps]:.2f}",
+        "Widened": "{r[crps_widened]:.2f}",
+        "Cover, published": "{r[coverage_90]:.2f}",
+        "Cover, widened": "{r[coverage_90_widened]:.2f}",
+    }
+    shrinkage = widened[widened["model.covariance"] == "shrinkage"]
+    checks = {
+        "widened shrinkage covers 88-93%": shrinkage.coverage_90.between(0.88, 0.93).all(),
+        "every model covers more": (both.coverage_90_widened > both.coverage_90).all(),
+        **convergence_check(rows),
+    }
+    return Section(table(both, columns), checks)
+
+
 def siberia_glacial_twins(sweep):
     rows = points(sweep)
     columns = {
@@ -65,20 +86,23 @@ def europe_cross_validation(sweep):
     rows = points(sweep)
     columns = {
         "Mid-Holocene temperature, one cell left out": lambda r: (
-            "`discrepancy: true`" if r["model.discrepancy"] else "The published model"
+            f"`{r['model.covariance']}` with `discrepancy: true`"
+            if r["model.discrepancy"]
+            else "The published model"
         ),
         "CRPS (K)": "{r[crps]:.2f} \N{PLUS-MINUS SIGN} {r[crps_se]:.2f}",
         "Cover": "{r[coverage_90]:.2f}",
     }
-    published, ours = (rows[rows["model.discrepancy"] == flag].iloc[0] for flag in (False, True))
+    published, ours = rows[~rows["model.discrepancy"]].iloc[0], rows[rows["model.discrepancy"]]
     alone = (
         f"| The ensemble alone | {published.prior_crps:.2f} | {published.prior_coverage_90:.2f} |"
     )
     checks = {
-        "the discrepancy model's CRPS is at most 0.84 K": ours.crps <= 0.84,
-        "its intervals cover 86-94%": 0.86 <= ours.coverage_90 <= 0.94,
+        "with a discrepancy, the CRPS is at most 0.84 K": (ours.crps <= 0.84).all(),
+        "its intervals cover 86-94%": ours.coverage_90.between(0.86, 0.94).all(),
     }
-    headline = f"{published.coverage_90:.0%}, and with `discrepancy: true` {ours.coverage_90:.0%}"
+    covers = span(ours.coverage_90, ".0%")
+    headline = f"{published.coverage_90:.0%}, and with `discrepancy: true` {covers}"
     return Section(f"{table(rows, columns)}\n{alone}", checks, headline)
 
 
@@ -134,6 +158,14 @@ def indicator_taxa_twins(sweep):
         f"the best model beats its prior in {v}": _beats_prior(best, v) for v in ("mtwa", "mtco")
     }
     return Section(paragraphs(table(rows, MODEL | _month_columns()), _month_priors(rows)), checks)
+
+
+def indicator_taxa_twins_widened(sweep):
+    rows = points(sweep)
+    columns = {"Prior": lambda r: "Widened" if r["model.widen"] else "Published"}
+    widened = rows[rows["model.widen"]][["coverage_90.mtwa", "coverage_90.mtco"]].stack()
+    checks = {"the widened prior covers 86-94%": widened.between(0.86, 0.94).all()}
+    return Section(table(rows, columns | _month_columns()), checks)
 
 
 def _month_columns():

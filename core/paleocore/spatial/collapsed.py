@@ -40,8 +40,9 @@ from scipy import special
 from paleocore.arrays import Array, row_chunks
 from paleocore.mcmc.blockwise import BlockwiseMoves, Density, slice_move
 from paleocore.mcmc.kernel import Info, State, draw_categorical, stack
-from paleocore.mcmc.laplace import StudentProposal, fit_proposal
+from paleocore.mcmc.laplace import StudentProposal, fit_proposal, match_moments
 from paleocore.spatial.dispersion import STORED_UNCONSTRAINED, Dispersion, Parameters
+from paleocore.spatial.merged import MergedField
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import CONCENTRATION, ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
@@ -51,6 +52,7 @@ _RANDOM_WALK_SCALE = 2.38  # over sqrt(dimension), best for a Gaussian target (R
 # Parameter sets are proposed by their estimated posterior mass, mixed with equal probabilities so
 # that a set whose mass is underestimated is still tried.
 _SHARE_BY_MASS, _SHARE_EQUAL = 0.8, 0.2
+_MATCHED_MASS = 0.05  # a set with less is not worth the cost of matching its moments
 _FARTHEST = 50  # of the unconstrained entries, which are logs with about standard normal priors
 _LOG_OF_NIL = -1e12  # finite, for the search of a mode
 _FIELD_VALUES = 2_000_000  # drawn at once from terms that are not dense
@@ -59,9 +61,8 @@ _FIELD_VALUES = 2_000_000  # drawn at once from terms that are not dense
 class CollapsedSampler:
     """A `Kernel` for the posterior of the parameters, and of the field, given Gaussian proxies.
 
-    By default the `dispersion` has what the process stage needs, and a record correlation if any
-    record has several samples. It records the parameters and, if `draws_fields`, the `climate`
-    (draw, unknown).
+    By default the `dispersion` has what the process stage and the proxies need. It records the
+    parameters and, if `draws_fields`, the `climate` (draw, unknown).
     """
 
     def __init__(
@@ -73,12 +74,9 @@ class CollapsedSampler:
         draws_fields: bool = True,
     ) -> None:
         self.process = process
-        repeats = proxies.has_repeated_records
-        self._dispersion = dispersion or Dispersion.of_process(process, record_correlation=repeats)
-        self._log_density_within_cells = 0.0
-        if process.terms and proxies.are_independent:  # every move factorises their covariance
-            proxies, self._log_density_within_cells = proxies.merged()
-        self._observed = ObservedField(process, proxies)
+        self._dispersion = dispersion or Dispersion.of_process(process, proxies)
+        is_merged = process.terms and len(proxies) and proxies.are_independent
+        self._observed = (MergedField if is_merged else ObservedField)(process, proxies)
         self._dimension = self._dispersion.dimension
         self._draws_fields = draws_fields
 
@@ -102,7 +100,6 @@ class CollapsedSampler:
             state["offset"] = offsets[chosen]
         state = self.process.update_concentration(state, rng)
         log_likelihood = self.process.log_likelihood(state, state["gram"], state["offset"])
-        log_likelihood += self._log_density_within_cells
         return state, info | {"log_marginal_likelihood": log_likelihood}
 
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
@@ -117,16 +114,16 @@ class CollapsedSampler:
     ) -> Array:
         """Without dense matrices, the working arrays are what takes memory, so they are short."""
         fields = np.empty((len(states), self.process.ensemble.members.shape[1]))
-        sets, values = stack(states, "parameter_set"), self._observed.proxies.values
+        sets = stack(states, "parameter_set")
         for rows in row_chunks(*fields.shape, _FIELD_VALUES if self.process.terms else fields.size):
             means = self.process.means([states[row] for row in rows])
             own = {name: draws[rows] for name, draws in parameters.items()}
-            fields[rows] = self._observed.draw_fields(means, sets[rows], own, values, rng)
+            fields[rows] = self._observed.draw_given_proxies(means, sets[rows], own, rng)
         return fields
 
     def _likelihood(self, parameter_set: int, unconstrained: Array) -> tuple[Array, float]:
         parameters = self._dispersion.parameters(unconstrained)
-        return self._observed.likelihood(self._observed.cholesky_factor(parameter_set, parameters))
+        return self._observed.marginal_likelihood(parameter_set, parameters)
 
     @cached_property
     def _fixed_likelihoods(self) -> tuple[Array, Array]:
@@ -221,6 +218,11 @@ class CollapsedSampler:
             for s in range(self.process.set_count)
         ]
         probabilities = special.softmax([proposal.log_evidence for proposal in proposals])
+        rng = np.random.default_rng(0)  # every chain, on any worker, must have the same proposals
+        likely = np.flatnonzero(probabilities > _MATCHED_MASS).tolist()
+        for s in likely if self.process.shared_error else ():
+            guide = partial(_nil_in_the_tails, partial(self._approximate_log_marginal, s))
+            proposals[s] = match_moments(proposals[s], guide, rng)
         return proposals, np.log(_SHARE_BY_MASS * probabilities + _SHARE_EQUAL / len(probabilities))
 
     @cached_property

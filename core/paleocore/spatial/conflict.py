@@ -108,7 +108,7 @@ def _covariance_under_the_ensemble(
     """That of the values, with their inferred errors but without a scale or a shared error."""
     process = observed.process
     variables = len(process.ensemble.present)
-    errors = ("record_correlation", "nugget")
+    errors = ("record_correlation", "nugget", "record_nugget")
     parameters = {name: posterior[name].mean(axis=(0, 1)) for name in errors if name in posterior}
     if count := len(process.components):
         parameters["correlation_weights"] = np.full((variables, count), 1 / count)

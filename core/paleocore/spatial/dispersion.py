@@ -9,6 +9,7 @@ from scipy import special
 from paleocore.arrays import Array
 from paleocore.spatial.ensemble import Ensemble
 from paleocore.spatial.process import ProcessStage
+from paleocore.spatial.proxies import GaussianProxies
 from paleocore.spatial.shared_error import TYPICAL_AMPLITUDE
 
 STORED_UNCONSTRAINED = "free"
@@ -17,6 +18,7 @@ STORED_UNCONSTRAINED = "free"
 BY_VARIABLE = (
     "covariance_scale",
     "nugget",
+    "record_nugget",
     "shared_offset",
     "shared_amplitude",
     "correlation_weights",
@@ -39,20 +41,26 @@ class Dispersion:
     addition to the thesis, with one block of entries for each of the `variable_count` variables.
 
     The discrepancy applies if `typical_spreads` (variable,) is given. In terms of independent
-    standard normals a, b, c and d:
+    standard normals a to e:
 
     - `covariance_scale = exp(2 a)` multiplies the ensemble's covariance.
     - `nugget = typical_spread * exp(b)` is the standard deviation of an independent error with
       which the proxies see each cell, in the variable's units.
+    - `record_nugget = typical_spread * exp(e)` is that of a further one for each record, if it
+      `has_record_nugget`. Only records that share a cell can tell the two apart.
     - `shared_offset = typical_spread * exp(c)` and `shared_amplitude = 0.2 exp(d)` are the sizes of
       the two terms in `shared_error`. They apply if `offset_shares` (variable,) is given, which is
-      the offset's share s of their variance where c = d = 0. The data may fix only their sum, so
-      the vector holds `log(s exp(2 c) + (1 - s) exp(2 d)) / 2` and `c - d`.
+      the offset's share of their variance where c = d = 0.
+
+    The data may fix only the sum of those two variances, or of the nuggets'. So for such a pair,
+    with the share s, the vector holds `log(s exp(2 c) + (1 - s) exp(2 d)) / 2` and `c - d`.
 
     The `correlation_weights` of a covariance with several `components` are the softmax of standard
-    normals. A block starts with one entry v for each component. With a discrepancy, v also stands
-    for a, through `covariance_scale = mean(exp(v))`. Each is then the log of one component's
-    variance, which the data determine far more nearly independently than a weight and the scale.
+    normals. Its discrepancy has `covariance_scale = 1 + exp(2 a)`, and so never narrows the prior.
+    On a large domain, proxies that lie near the ensemble do not vouch for the cells far from them.
+    A block starts with one entry v for each component, whose softmax gives the weights, and for
+    which `mean(exp(v)) = exp(2 a)`. The data determine those far more nearly independently than
+    they do a weight and the scale.
     """
 
     has_record_correlation: bool = False
@@ -60,6 +68,7 @@ class Dispersion:
     offset_shares: Array | None = None
     components: int = 0
     variable_count: int = 1
+    has_record_nugget: bool = False
 
     @classmethod
     def of(cls, ensemble: Ensemble, *, record_correlation: bool, discrepancy: bool) -> "Dispersion":
@@ -68,16 +77,29 @@ class Dispersion:
         return cls(record_correlation, spreads, variable_count=len(ensemble.present))
 
     @classmethod
-    def of_process(cls, process: ProcessStage, *, record_correlation: bool) -> "Dispersion":
-        """With all that a process stage needs. If it has a shared error, it has a discrepancy."""
+    def of_process(
+        cls, process: ProcessStage, proxies: GaussianProxies | None = None
+    ) -> "Dispersion":
+        """With all that a process stage and any Gaussian `proxies` need.
+
+        If the process stage has a shared error, this has the whole discrepancy.
+        """
         ensemble = process.ensemble
         spreads = shares = None
         if process.shared_error:
             spreads = ensemble.typical_spreads()
             patterns = ensemble.mean_by_variable(process.shared_error[1].variances)
             shares = spreads**2 / (spreads**2 + TYPICAL_AMPLITUDE**2 * patterns)
-        components = len(process.components)
-        return cls(record_correlation, spreads, shares, components, len(ensemble.present))
+        return cls(
+            has_record_correlation=bool(proxies and proxies.has_repeated_records),
+            typical_spreads=spreads,
+            offset_shares=shares,
+            components=len(process.components),
+            variable_count=len(ensemble.present),
+            has_record_nugget=bool(
+                process.shared_error and proxies and proxies.has_shared_unknowns
+            ),
+        )
 
     @property
     def dimension(self) -> int:
@@ -100,13 +122,15 @@ class Dispersion:
             variances = np.exp(blocks[..., : self.components])
             parameters["correlation_weights"] = variances / variances.sum(axis=-1, keepdims=True)
         if self.typical_spreads is not None:
-            scale = variances.mean(axis=-1) if self.components else np.exp(2 * blocks[..., 0])
+            scale = 1 + variances.mean(axis=-1) if self.components else np.exp(2 * blocks[..., 0])
             sizes = np.exp(self._size_normals(blocks))
             parameters["covariance_scale"] = scale
             parameters["nugget"] = self.typical_spreads * sizes[..., 0]
+            if self.has_record_nugget:
+                parameters["record_nugget"] = self.typical_spreads * sizes[..., 1]
             if self.offset_shares is not None:
-                parameters["shared_offset"] = self.typical_spreads * sizes[..., 1]
-                parameters["shared_amplitude"] = TYPICAL_AMPLITUDE * sizes[..., 2]
+                parameters["shared_offset"] = self.typical_spreads * sizes[..., -2]
+                parameters["shared_amplitude"] = TYPICAL_AMPLITUDE * sizes[..., -1]
         return parameters
 
     def log_prior(self, unconstrained: Array) -> float:
@@ -114,7 +138,7 @@ class Dispersion:
 
         With the Jacobian, the logit of a Beta(1/2, 1/2) variable r has density sqrt(r (1 - r)).
         The softmax sees only the contrasts `v - mean(v)`. The map from the vector to those and to
-        a, b, c and d has a constant Jacobian.
+        the normals a to e has a constant Jacobian.
         """
         blocks = self._by_variable(unconstrained)
         normals = blocks.ravel()
@@ -132,20 +156,31 @@ class Dispersion:
     def _block_length(self) -> int:
         if self.typical_spreads is None:
             return self.components
-        return max(self.components, 1) + 1 + 2 * (self.offset_shares is not None)
+        return (
+            max(self.components, 1)
+            + 1
+            + self.has_record_nugget
+            + 2 * (self.offset_shares is not None)
+        )
 
     def _size_normals(self, blocks: Array) -> Array:
-        """The normals b, and c and d if they apply, from blocks (..., variable, entry)."""
-        entries = blocks[..., max(self.components, 1) :]
-        if (shares := self.offset_shares) is None:
-            return entries
-        b, total, difference = np.moveaxis(entries, -1, 0)
-        d = total - np.log(shares * np.exp(2 * difference) + 1 - shares) / 2
-        return np.stack([b, d + difference, d], axis=-1)
+        """Whichever apply of the normals b, e, c and d, from blocks (..., variable, entry)."""
+        normals = blocks[..., max(self.components, 1) :].copy()
+        if self.has_record_nugget:
+            normals[..., :2] = _pair_of_normals(normals[..., :2], 0.5)
+        if self.offset_shares is not None:
+            normals[..., -2:] = _pair_of_normals(normals[..., -2:], self.offset_shares)
+        return normals
 
     def _by_variable(self, unconstrained: Array) -> Array:
         blocks = unconstrained[..., int(self.has_record_correlation) :]
         return blocks.reshape(*blocks.shape[:-1], self.variable_count, self._block_length)
+
+
+def _pair_of_normals(entries: Array, share: Array | float) -> Array:
+    total, difference = entries[..., 0], entries[..., 1]
+    second = total - np.log(share * np.exp(2 * difference) + 1 - share) / 2
+    return np.stack([second + difference, second], axis=-1)
 
 
 def term_deviations(parameters: Parameters) -> Array:

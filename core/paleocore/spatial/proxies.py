@@ -62,25 +62,18 @@ class GaussianProxies:
         is_linked = is_paired and np.triu(distinct @ distinct.T, 1).any()
         return not (self.has_repeated_records or is_linked)
 
+    @property
+    def has_shared_unknowns(self) -> bool:
+        """Whether several records observe any one unknown."""
+        return self.groups_by_record().max(initial=-1) >= len(np.unique(self.unknowns))
+
     def groups_by_unknown(self) -> Array:
-        """A number for each value, shared by those of one unknown, in order of appearance."""
-        _, first, groups = np.unique(self.unknowns, return_index=True, return_inverse=True)
-        return first.argsort().argsort()[groups]
+        """A number for each value, which those of one unknown share."""
+        return _in_order_of_appearance(self.unknowns)
 
-    def merged(self) -> tuple["GaussianProxies", float]:
-        """One value for each observed unknown, which tells as much if errors `are_independent`.
-
-        It is the mean weighted by precision. The number is the log density of the values about
-        their means, which depends on no parameter, and completes the log likelihood.
-        """
-        groups = self.groups_by_unknown()
-        errors = np.bincount(groups, self.errors**-2.0) ** -0.5
-        means = np.bincount(groups, self.values / self.errors**2) * errors**2
-        unknowns = self.unknowns[np.unique(groups, return_index=True)[1]]
-        squares = np.sum(((self.values - means[groups]) / self.errors) ** 2)
-        log_density = np.log(errors).sum() - np.log(self.errors).sum() - squares / 2
-        log_density -= (len(self) - len(means)) * np.log(2 * np.pi) / 2
-        return GaussianProxies.of_one_variable(unknowns, means, errors), float(log_density)
+    def groups_by_record(self) -> Array:
+        """A number for each value, which those of one unknown and one record share."""
+        return _in_order_of_appearance(self.groups_by_unknown() + len(self) * self.records)
 
     def covariance(self, record_correlation: float) -> Array:
         """The errors' covariance (value, value). For one variable it is eq. 3.10 of the thesis."""
@@ -108,3 +101,9 @@ class GaussianProxies:
         within_samples = as_one_sample * (self.samples[:, None] == self.samples)
         within_records = as_one_sample * (self.records[:, None] == self.records)
         return within_samples, within_records - within_samples
+
+
+def _in_order_of_appearance(labels: Array) -> Array:
+    """So that random draws do not depend on how the cells are numbered."""
+    _, first, groups = np.unique(labels, return_index=True, return_inverse=True)
+    return first.argsort().argsort()[groups]

@@ -13,7 +13,9 @@ def sweep_of(folder, table=None):
 
 def test_reweighting_agrees_with_refitting_even_for_an_outlier(run, tmp_path):
     table = pd.concat([sites(), sites()[:1]]).assign(value=[280.4, 279.1, 292.0, 280.2, 280.0])
-    sweep = sweep_of(tmp_path, table) | {"model": {"process": "gaussian", "discrepancy": True}}
+    sets = [{"weight": 0.2, "range": 2}, {"weight": 0.6, "range": 9}]
+    model = {"process": "gaussian", "discrepancy": True, "shrinkage": sets}
+    sweep = sweep_of(tmp_path, table) | {"model": model}
     grid = {"validation.refit": [False, True]}
     results = run(sweep | {"grid": grid, "sampler": {"chains": 2, "draws": 1000}})
     rows = results.results()

@@ -1,6 +1,7 @@
 """Indicator taxa from tables, locally and in a field."""
 
 import logging
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -119,3 +120,42 @@ def test_an_ensemble_in_other_units_than_the_calibration_is_refused(taxa, tmp_pa
     sweep["data"]["ensemble"]["offset"] = -273.15
     with pytest.raises(InputError, match="give absolute values in the same units"):
         first_trial(sweep)
+
+
+def test_a_twins_pseudoproxies_can_follow_local_reconstructions(run, taxa, tmp_path):
+    climate = pd.read_csv(tmp_path / "climate.csv")
+    noise = np.random.default_rng(1).normal(0, 2, len(climate))
+    climate.assign(may=climate.july + noise).to_csv(tmp_path / "climate.csv", index=False)
+    taxa["climate"]["columns"] = ["july", "may"]
+    local = run({"experiment": "local-reconstruction", "data": {"taxa": taxa}})
+    (path,) = Path(local.location).glob("tables/*.csv")
+    table = pd.read_csv(path)
+    assert np.allclose(table[["lat", "lon"]], sites()[["lat", "lon"]])
+    widths = table["upper_90.july"] - table["lower_90.july"]
+    assert np.allclose(table["sd.july"], widths / 3.29, rtol=0.15)
+
+    sweep = write_inputs(tmp_path)
+    ensemble = sweep["data"].pop("ensemble")
+    del sweep["data"]["proxies"]
+    sweep["data"]["error_correlation"] = "correlation"
+    sweep["data"]["variables"] = {
+        name: {"ensemble": ensemble, "proxies": {"source": str(path), "error": f"sd.{name}"}}
+        for name in ("july", "may")
+    }
+    covariance = first_trial(sweep)[1].inputs.network.observations.covariance(0)
+    assert np.allclose(np.diag(covariance), np.r_[table["sd.july"], table["sd.may"]] ** 2)
+    assert np.allclose(
+        np.diag(covariance, 4), table.correlation * table["sd.july"] * table["sd.may"]
+    )
+
+
+def test_taxa_take_the_multiscale_covariance_and_are_checked_against_it(run, taxa, tmp_path):
+    sweep = field_sweep(tmp_path, taxa, "field-reconstruction")
+    sweep["model"] = {"covariance": "multiscale", "ranges_km": [300], "discrepancy": True}
+    sweep["sampler"] = {"chains": 1, "warmup": 20, "draws": 250, "max_draws": 250}
+    results = run(sweep)
+    outputs = results.outputs(results.results().point_id[0])
+    shifts = (outputs["mean"] - outputs.prior_mean).to_numpy().ravel()
+    residuals = outputs.residual.to_numpy().ravel()
+    # The first sample's taxa are the coldest, and the third's the warmest.
+    assert shifts[0] < 0 < shifts[9] and residuals[0] < 0 < residuals[9]

@@ -94,7 +94,8 @@ def test_nothing_that_a_fold_withholds_reaches_the_method(validation):
 def test_a_field_without_spread_has_its_absolute_error_and_no_cover(twin, validation):
     scores = scored(twin | {"model": own("prior_mean")}).scores
     assert scores["crps"] == pytest.approx(np.abs(MEMBERS[1:].mean(axis=0) - MEMBERS[0]).mean())
-    assert set(scores) == {"crps", "rmse", "mae", "bias", "prior_crps"}
+    assert {"crps", "rmse", "mae", "bias", "prior_crps", "area_mean_crps"} <= set(scores)
+    assert not [name for name in scores if "width" in name or "coverage" in name]
     scores = scored(validation | {"model": own("prior_mean")}).scores
     assert scores["crps"] == pytest.approx(abs(MEMBERS[:, 0].mean() - sites().value[0]))
     assert not [name for name in scores if name.startswith(("coverage", "width"))]

@@ -18,6 +18,9 @@ SMALL = {
     "model.shrinkage": [{"weight": 0.3, "range": 5}],
 }
 TWINS = SMALL | {"truths": ["CCSM4"], "grid": {"model.process": ["gaussian", "kernel"]}}
+TAXA = SMALL | {"truths": ["member-1"], "data.taxa.simulate": {"taxa": 3, "cells": 4}}
+GLOBE = {"data.domain": {"lat": [-60, 60], "lon": [-160, 160], "step": 40}}
+GLOBE |= {"model.ranges_km": [4000], "model.discrepancy": False}
 FOLDS = {"validation.folds": 2, "data.first_rows": 40, "sampler.warmup": 30}
 PERIOD = {"data.time": {"ages": [15000, 13000], "step": 500}, "grid": {}}
 EUROPE = PERIOD | {"data.domain.lat": [43.125, 54.375], "data.domain.lon": [1.875, 20.625]}
@@ -26,6 +29,8 @@ PAIRS = {"size": 6, "replicates": 10, "test.bootstraps": 39, "grid": {"mean_2": 
 MODELS = [{"method": "bummer", "temper": True}, {"method": "wa"}]
 
 QUICK_STACK = {"method": "stack", "members": [{"method": "gp"}, {"method": "trees", "trees": 10}]}
+
+RELEASED_TRIALS = {"sampler-check": 3200}  # of sweeps that have gained points since
 
 REDUCED = {
     "arctic-block-distance": (
@@ -50,21 +55,32 @@ REDUCED = {
         "Maps",
     ),
     "deglaciation-single": (EUROPE | NETWORK, "Through time"),
-    "europe-cross-validation": (SMALL, "Held-out sites"),
+    "europe-cross-validation": (
+        SMALL | {"grid": {"model.discrepancy": [False, True]}},
+        "Held-out sites",
+    ),
     "europe-mid-holocene": (SMALL | {"grid.model.variables": [["tas", "pr"]]}, "Maps"),
     "european-twins": (TWINS, "Differences from the best"),
+    "european-twins-widened": (
+        TWINS | {"grid": {"model.widen": [False, True]}},
+        "Differences from the best",
+    ),
     "field-test-calibrated": (PAIRS, "Size and power"),
     "field-test-table-1": (PAIRS, "Size and power"),
     "field-test-table-2": (PAIRS | {"smoothness": 2}, "Size and power"),
     "glasso-penalty": (SMALL | {"grid.model.penalty": [0.3, 2]}, "Calibration"),
+    "global-glacial": (GLOBE, "Maps"),
+    "global-glacial-cross-validation": (
+        GLOBE | {"grid": {}, "data.domain": {"lat": [-50, -40], "lon": [60, 180], "step": 10}},
+        "Held-out sites",
+    ),
+    "global-glacial-twins": (GLOBE | {"truths": ["CCSM4"]}, "Maps"),
     "indicator-taxa": (
         {"grid": {}, "validation.held_out": 5, "data.taxa.least_presences": 3500},
         "Observed against",
     ),
-    "indicator-taxa-twins": (
-        SMALL | {"grid": {}, "truths": ["member-1"], "data.taxa.simulate": {"taxa": 3, "cells": 4}},
-        "Maps",
-    ),
+    "indicator-taxa-twins": (TAXA | {"grid": {}}, "Maps"),
+    "indicator-taxa-twins-widened": (TAXA | {"grid.model.widen": [True]}, "Maps"),
     "millennium-pseudoproxies": (
         {
             "grid": {},
@@ -117,7 +133,7 @@ def test_a_shipped_sweep_is_planned_run_and_reported(name, public_data, run):
     assert (
         plan.header.description and forecast(plan, lambda _: False).trials >= len(plan.points) >= 1
     )
-    ids = digest(list(plan.stored.trial_ids()))
+    ids = digest(list(plan.stored.trial_ids())[: RELEASED_TRIALS.get(name)])
     assert ids == RELEASED["trial_ids"].get(name, ids)  # only a raised revision may change them
     changes, figure = REDUCED[name]
     sweep = run(name, overrides=SHORT | changes)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from paleocore.checks import counts, fields, walks
+from paleocore.checks import counts, fields, globe, walks
 from paleocore.checks.ranks import RANKS, Simulation, ranks_of_truth, uniformity
 from paleocore.transfer.counts.methods import AdditiveModel, Bummer, MultivariateProcess
 from paleosweep.engine.protocol.experiment import Draws, Experiment, FinishedTrial, Result, Trial
@@ -19,6 +19,10 @@ SIMULATIONS: dict[str, Callable[[Generator, int], Simulation]] = {
     "gaussian": partial(fields.gaussian_proxies, "gaussian"),
     "regression": partial(fields.gaussian_proxies, "regression"),
     "kernel": partial(fields.gaussian_proxies, "kernel"),
+    "multiscale-gaussian": partial(globe.global_proxies, "gaussian", False),
+    "multiscale-regression": partial(globe.global_proxies, "regression", False),
+    "multiscale-kernel": partial(globe.global_proxies, "kernel", False),
+    "shared-error": partial(globe.global_proxies, "regression", True),
     "logistic": fields.logistic_response,
     "taxa-gaussian": partial(fields.indicator_taxa, "gaussian"),
     "taxa-regression": partial(fields.indicator_taxa, "regression"),

@@ -75,12 +75,18 @@ class GaussianNetwork:
     def has_converged(self, shared: Shared) -> bool:
         return True
 
-    def parameters(self, model: FieldModel) -> tuple[dict[str, Variable], dict[str, Any]]:
+    def parameters(
+        self, model: FieldModel, fields: Fields
+    ) -> tuple[dict[str, Variable], dict[str, Any]]:
         """The data stage's part of the posterior, and its coordinates."""
-        correlation = Variable((), "1", "error correlation within a record")
-        return {
-            "record_correlation": correlation
-        } if self.observations.has_repeated_records else {}, {}
+        variables = {}
+        if self.observations.has_repeated_records:
+            variables["record_correlation"] = Variable((), "1", "error correlation within a record")
+        if model.discrepancy and self.observations.has_shared_unknowns:
+            variables["record_nugget"] = Variable(
+                fields.by_variable, "", "standard deviation of each record's own nugget"
+            )
+        return variables, {}
 
     def as_gaussian(
         self, proxies: Any, fields: Fields, model: FieldModel, shared: Shared, rng: Generator
@@ -95,6 +101,6 @@ class GaussianNetwork:
         shared: Shared,
         draws_fields: bool = True,
     ) -> CollapsedSampler:
-        repeats = self.observations.has_repeated_records
-        dispersion = Dispersion.of_process(process, record_correlation=repeats)
+        # From the whole network, so that a part of it has the parameters of the layout too.
+        dispersion = Dispersion.of_process(process, self.observations)
         return CollapsedSampler(process, proxies, dispersion, draws_fields=draws_fields)

@@ -15,6 +15,7 @@ from paleocore.spatial.proxies import GaussianProxies
 from paleocore.validation.scores import score_draws, score_draws_or_point
 from paleocore.validation.splits import Fold
 from paleosweep.engine.protocol.experiment import Draws, Trial
+from paleosweep.experiments.common.field_settings import MOST_DENSE_UNKNOWNS
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS, DrawPrior
 from paleosweep.experiments.spatial.field_draws import FieldDraws
 from paleosweep.experiments.spatial.model import FieldModel
@@ -87,7 +88,7 @@ def score_own_draws(trial: Trial, draws: Array, fold: Fold, draw_prior: DrawPrio
         predicted = predicted.repeat(-(-_PREDICTIVE_DRAWS // len(draws)), axis=0)
         noise = stratified_normals(len(tested), len(predicted), trial.rng("predictions"))
         predicted = predicted + noise.T * tested.errors
-    return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior, True))
+    return HeldOutScores(_proxy_columns(trial, predicted, tested, draw_prior, draws_all=True))
 
 
 def _proxy_columns(
@@ -95,11 +96,11 @@ def _proxy_columns(
 ) -> dict[str, Array]:
     """The scores of `predicted` (draw, tested value), beside those of the prior.
 
-    With `draws_all`, the prior is drawn at every unknown, as it was for stored results.
+    With `draws_all`, a small prior is drawn at every unknown, on which stored scores depend.
     """
     columns = score_draws_or_point(predicted, tested.values)
     prior_rng = trial.rng("prior")
-    if draws_all:
+    if draws_all and trial.inputs.fields.ensemble.members.shape[1] <= MOST_DENSE_UNKNOWNS:
         prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng, slice(None))[:, tested.unknowns]
     else:
         prior = draw_prior(_PREDICTIVE_DRAWS, prior_rng, tested.unknowns)

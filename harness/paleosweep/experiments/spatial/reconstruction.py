@@ -38,7 +38,7 @@ from paleosweep.experiments.spatial.self_check import (
 from paleosweep.experiments.spatial.summaries import describe_maps, summarise_field
 from paleosweep.store.plans import Case
 
-_SIZES = ("covariance_scale", "nugget", "shared_offset", "shared_amplitude")
+_SIZES = ("covariance_scale", "nugget", "record_nugget", "shared_offset", "shared_amplitude")
 
 
 class FieldReconstruction(FieldExperiment):

@@ -94,8 +94,7 @@ def _conflict(
 ) -> str:
     """What is wrong in a region, as a clause, or nothing."""
     level = _LEVEL if region == DOMAIN else _LEVEL / regions
-    place = f"{variable.name} in {region}" if variable.name else f"in {region}"
-    place = f"for {place}" if variable.name else place
+    place = f"for {variable.name} in {region}" if variable.name else f"in {region}"
     units = f" {variable.units}" if variable.units else ""
     clauses = []
     # A discrepancy is there to take up regional misfits. One of the whole domain is still news.

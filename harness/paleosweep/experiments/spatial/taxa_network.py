@@ -94,7 +94,9 @@ class TaxaNetwork:
     def has_converged(self, shared: Shared) -> bool:
         return self.calibration.has_converged(shared)
 
-    def parameters(self, model: FieldModel) -> tuple[dict[str, Variable], dict[str, Any]]:
+    def parameters(
+        self, model: FieldModel, fields: Fields
+    ) -> tuple[dict[str, Variable], dict[str, Any]]:
         """The data stage's part of the posterior, and its coordinates."""
         if (model.taxa or TaxaModel()).modularised:
             return {}, {}
@@ -125,7 +127,7 @@ class TaxaNetwork:
         kept = self._preselected(fossils, model, responses)
         return TaxaSampler(
             process,
-            Dispersion.of_process(process, record_correlation=False),
+            Dispersion.of_process(process),
             PresenceLikelihood(Fossils(fossils.cells, kept), space),
             responses,
             calibrations=None if settings.modularised else self.calibration.samplers(),

@@ -1,0 +1,16 @@
+description: The taxa twins under a prior widened for six members, beside the published one
+experiment: identical-twin
+seed: 1
+data:
+  variables:
+    mtwa:
+      ensemble: {simulate: {members: 7, mean: 17, gradient: -0.4, spread: 1.5}}
+    mtco:
+      ensemble: {simulate: {members: 7, mean: 0, gradient: -0.5, spread: 2.5}}
+  taxa:
+    simulate: {taxa: 59, cells: 45}
+  domain: {lat: [37, 73], lon: [-9, 31], step: 2}
+sampler: {warmup: 50, draws: 500}
+model: {process: regression, covariance: shrinkage}
+grid:
+  model.widen: [false, true]
