@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from paleocore.geostat.grid import Grid, regrid
     from paleocore.geostat.matern import MaternField
     from paleocore.geostat.sites import Sites
+    from paleocore.geostat.spherical_matern import SphericalMatern
     from paleocore.geostat.variogram import EmpiricalVariogram, Variogram
     from paleocore.mcmc.diagnostics import diagnose
     from paleocore.mcmc.kernel import Kernel, sample
@@ -53,6 +54,7 @@ __all__ = [
     "ResponseCurves",
     "Ridge",
     "Sites",
+    "SphericalMatern",
     "Stack",
     "TransferFunction",
     "Variogram",
@@ -71,6 +73,7 @@ _HOMES = {
     "geostat.grid": ("Grid", "regrid"),
     "geostat.matern": ("MaternField",),
     "geostat.sites": ("Sites",),
+    "geostat.spherical_matern": ("SphericalMatern",),
     "geostat.variogram": ("EmpiricalVariogram", "Variogram"),
     "mcmc.diagnostics": ("diagnose",),
     "mcmc.kernel": ("Kernel", "sample"),

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from paleosweep.engine.protocol.experiment import (
         Experiment,
         FinishedTrial,
+        MemoryNeed,
         Result,
         SharedStep,
         Trial,
@@ -39,6 +40,7 @@ __all__ = [
     "Headline",
     "InputError",
     "Layout",
+    "MemoryNeed",
     "Parameter",
     "Passage",
     "Picture",
@@ -67,7 +69,14 @@ __all__ = [
 _HOMES = {
     "api.results": ("Results", "open"),
     "api.running": ("resume", "run"),
-    "engine.protocol.experiment": ("Experiment", "FinishedTrial", "Result", "SharedStep", "Trial"),
+    "engine.protocol.experiment": (
+        "Experiment",
+        "FinishedTrial",
+        "MemoryNeed",
+        "Result",
+        "SharedStep",
+        "Trial",
+    ),
     "engine.protocol.layout": ("Layout", "Variable"),
     "engine.protocol.slabs": ("slabs",),
     "engine.protocol.presentation": (

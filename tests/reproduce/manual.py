@@ -25,7 +25,7 @@ def rewrite_section(page, name, text, stamp):
 
 def last_stamp(page, name):
     """The last line of a section, which says what the sweep took, on which processor and when."""
-    return passage(page, name).strip().splitlines()[-1].strip("*")
+    return passage(page, name).strip().rpartition("\n")[2].strip("*") or "It has not been run."
 
 
 def _pattern(name):
