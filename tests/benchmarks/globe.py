@@ -12,6 +12,7 @@ from paleosweep.settings.sweep import load_sweep
 
 def globe(folder):
     """`global-glacial` at 4, 2 and 1 degrees, beside `european-twins`."""
+    measure("run", "quickstart", "--out", folder / "first")  # so that numba has compiled
     baseline = measure("run", "european-twins", "--out", folder / "twins")
     for step in (4, 2, 1):
         lat, lon = 90 - step / 2, 180 - step / 2

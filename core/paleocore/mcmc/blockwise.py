@@ -20,6 +20,7 @@ Density = Callable[[Array], float]
 """From a position to the log density there, up to a constant."""
 
 _ROUNDS = 2
+_SHIFT_SD = 3.0  # a little over the prior deviation of the log of a covariance's scale
 
 
 class BlockwiseMoves:
@@ -64,6 +65,29 @@ def _at(log_density: Density, position: Array, block: Array, entries: Array) -> 
 
 def _log_ratio(log_density: Density, proposal: StudentProposal, entries: Array) -> float:
     return log_density(entries) - proposal.log_density(entries)
+
+
+def move_variances(position: Array, entries: Array, log_density: Density, rng: Generator) -> Array:
+    """Metropolis moves of the `entries` that hold the logs of two or more variances in a sum.
+
+    They reach what a t distribution misses. Variances that can stand in for each other give one
+    mode for each, so the largest is exchanged with another. An exchange is its own reverse, and as
+    likely to be proposed. The sum's lower tail can be long, so all are then shifted together.
+    """
+
+    def accepted(values: Array) -> Array:
+        moved = position.copy()
+        moved[entries] = values
+        is_accepted = log_density(moved) - log_density(position) > -rng.exponential()
+        return moved if is_accepted else position
+
+    for _ in range(_ROUNDS):
+        values = position[entries]
+        largest = values.argmax()
+        other = (largest + rng.integers(1, len(entries))) % len(entries)
+        values[[largest, other]] = values[[other, largest]]
+        position = accepted(values)
+    return accepted(position[entries] + rng.normal(0, _SHIFT_SD))
 
 
 def slice_move(

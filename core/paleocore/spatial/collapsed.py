@@ -38,7 +38,7 @@ from numpy.random import Generator
 from scipy import special
 
 from paleocore.arrays import Array, row_chunks
-from paleocore.mcmc.blockwise import BlockwiseMoves, Density, slice_move
+from paleocore.mcmc.blockwise import BlockwiseMoves, Density, move_variances, slice_move
 from paleocore.mcmc.kernel import Info, State, draw_categorical, stack
 from paleocore.mcmc.laplace import StudentProposal, fit_proposal, match_moments
 from paleocore.spatial.dispersion import STORED_UNCONSTRAINED, Dispersion, Parameters
@@ -134,6 +134,8 @@ class CollapsedSampler:
     def _blockwise_moves(self, state: State, rng: Generator) -> tuple[State, float]:
         log_density, state_at = self._conditional(state)
         moved, accepted = self._blockwise.move(state[STORED_UNCONSTRAINED], log_density, rng)
+        for entries in self._dispersion.component_entries():
+            moved = move_variances(moved, entries, log_density, rng)
         return state_at(moved), accepted
 
     def _metropolis_moves(self, state: State, rng: Generator) -> tuple[State, float]:

@@ -111,6 +111,10 @@ class Dispersion:
         ends = self.has_record_correlation + self._block_length * np.arange(1, self.variable_count)
         return np.split(np.arange(self.dimension), ends)
 
+    def component_entries(self) -> Array:
+        """The indices (variable, component) of the entries v."""
+        return self._by_variable(np.arange(self.dimension))[:, : self.components]
+
     def parameters(self, unconstrained: Array) -> dict[str, Array]:
         """The parameters by name, from vectors (..., dimension). Leading axes are kept."""
         parameters = {}

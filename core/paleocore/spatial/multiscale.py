@@ -8,8 +8,9 @@ from paleocore.geostat.spherical_matern import SphericalMatern
 from paleocore.spatial.ensemble import Ensemble
 from paleocore.spatial.terms import LowRankTerm, MaternTerm, Term
 
-RANGES_KM = (1000.0, 2000.0, 4000.0, 8000.0)
-"""The long ones are what lets proxies move the mean of a hemisphere or the globe."""
+RANGES_KM = (100.0, 300.0, 1000.0, 3000.0, 8000.0)
+"""The long ones let proxies move the mean of a hemisphere or the globe. Without the short ones, a
+dense network of proxies would seem to leave no doubt about the cells between them."""
 
 
 def multiscale_components(

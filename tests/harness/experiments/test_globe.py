@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from paleocore.mcmc.kernel import sample
 from paleosweep import InputError
 from paleosweep.api.running import plan_sweep
 from paleosweep.experiments.spatial import field_draws
-from paleosweep.settings.sweep import load_sweep
+from paleosweep.settings.sweep import load_sweep, shipped_sweeps
 from support.globes import LAT, MEMBERS, PATTERN, global_mean, write_globe
+from support.sweeps import first_trial
 
 LONGITUDES = {"data.domain.lon": [[-165, 165], [15, 345]]}
 FIXED = {"process": "gaussian", "shrinkage": [{"weight": 0.1, "range": 3}]}
@@ -134,6 +137,14 @@ def test_a_twin_scores_the_global_mean(run, tmp_path):
     assert row.area_mean_coverage_90 == (lower <= global_mean(MEMBERS[1]) <= upper)
     crps = results.outputs(row.point_id).crps.to_numpy()
     assert row.area_weighted_crps == pytest.approx(global_mean(crps))
+
+
+def test_multiscale_allows_for_what_lies_between_dense_proxies(public_data):
+    sweep = yaml.safe_load(shipped_sweeps()["european-twins-widened"].read_text())
+    sweep |= {"grid": {}, "model": {"covariance": "multiscale", "widen": True}}
+    experiment, trial = first_trial(sweep | {"truths": ["CSIRO-Mk3-6-0"]})
+    draws = sample(experiment.kernel(trial), trial.rng("test"), chains=1, warmup=10, draws=100)
+    assert experiment.score(trial, draws).scores["coverage_90"] == pytest.approx(0.9, abs=0.05)
 
 
 def test_a_region_must_have_cells_and_says_if_it_lacks_some(tmp_path):

@@ -10,7 +10,7 @@ from paleosweep.engine.protocol.experiment import KEPT_KERNELS
 from paleosweep.errors import InputError
 from paleosweep.settings.sections import Resources
 
-_BYTES_AT_REST = 300_000_000  # Python, Ray and the numerical libraries
+_BYTES_AT_REST = 450_000_000  # Python, Ray and the numerical libraries
 _LEAST_BOOKED = 10**9  # a smaller need is neither booked nor refused, on so rough an estimate
 
 
