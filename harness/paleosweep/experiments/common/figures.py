@@ -53,12 +53,15 @@ def field_maps(maps: Sequence[MapOf], samples: xr.DataArray) -> Iterator[Picture
     margins = (lon[1] - lon[0]) / 2 * np.array([-1, 1])
     figure, axes = map_panels(len(maps), lat[[0, -1]] + margins, lon[[0, -1]] + margins)
     rows, columns = np.nonzero(samples.to_numpy() > 0)
+    style = {"edgecolors": "black", "linewidths": 0.4, "zorder": 3}
     for ax, (title, values, scale) in zip(axes, maps, strict=True):
-        mesh = ax.pcolormesh(lon, lat, values, **scale.keywords())
-        label_map(ax, mesh, title, values.attrs.get("units"))
-        ax.scatter(
-            lon[columns], lat[rows], 6, "white", edgecolors="black", linewidths=0.4, zorder=3
-        )
+        at_dots = values.to_numpy()[rows, columns]
+        if np.isfinite(at_dots).sum() == values.count() < values.size:  # white dots would hide it
+            drawn = ax.scatter(lon[columns], lat[rows], 16, at_dots, **style, **scale.keywords())
+        else:
+            drawn = ax.pcolormesh(lon, lat, values, **scale.keywords())
+            ax.scatter(lon[columns], lat[rows], 6, "white", **style)
+        label_map(ax, drawn, title, values.attrs.get("units"))
     yield picture(figure, "Maps", "Dots mark the cells that have proxies. Grey cells are masked.")
 
 
