@@ -11,9 +11,9 @@ Array = NDArray[Any]
 _CHUNK_VALUES = 250_000  # 2 MB of floats
 
 
-def row_chunks(rows: int, columns: int, values: int = _CHUNK_VALUES) -> Iterator[Array]:
+def row_chunks(rows: int, columns: int, values: int | None = None) -> Iterator[Array]:
     """The row numbers of a matrix of this shape, a few at a time, so it need never be whole."""
-    step = max(1, values // max(columns, 1))
+    step = max(1, (values or _CHUNK_VALUES) // max(columns, 1))
     for start in range(0, rows, step):
         yield np.arange(start, min(start + step, rows))
 

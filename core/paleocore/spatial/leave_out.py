@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg, special
+from scipy import linalg, special, stats
 
 from paleocore.arrays import Array
 from paleocore.spatial.dispersion import BY_VARIABLE, Parameters
@@ -27,6 +27,8 @@ from paleocore.validation.splits import Fold
 
 _DISPERSION_NAMES = ("record_correlation", *BY_VARIABLE)
 _MOST_DRAWS = 2000  # more are thinned, since each may cost a factorisation
+_NEARLY_EQUAL = 0.95  # weights of this efficiency move no prediction, whatever their tail's shape
+_FEWEST_IN_A_TAIL = 5
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,22 @@ class Prediction:
 
     draws: Array
     efficiency: float
+    weights: Array | None = None
+
+    def has_heavy_tail(self) -> bool:
+        """Whether the importance `weights` (parameter draw,) seem to have an infinite variance.
+
+        Their efficiency may then be high only because the chains missed the draws that count most.
+        The sign is a generalised Pareto shape above one half (Vehtari et al. 2024).
+        """
+        if self.weights is None or self.efficiency > _NEARLY_EQUAL:
+            return False
+        count = int(min(len(self.weights) / 5, 3 * np.sqrt(len(self.weights))))
+        largest = np.sort(self.weights)[-count - 1 :]
+        excesses = largest[largest > largest[0]] - largest[0]
+        if len(excesses) < _FEWEST_IN_A_TAIL:
+            return False
+        return bool(stats.genpareto.fit(excesses / excesses.mean(), floc=0)[0] > 0.5)
 
 
 def predict_withheld(
@@ -91,7 +109,8 @@ def predict_withheld(
         noise = stratified_normals(len(positions), count, rng)
         errors = sds[np.ix_(positions, chosen)] * noise - residuals[np.ix_(positions, chosen)]
         efficiency = 1 / (len(by_draw) * float(by_draw @ by_draw))
-        predictions.append(Prediction(observed.proxies.values[fold.tested] + errors.T, efficiency))
+        predicted = observed.proxies.values[fold.tested] + errors.T
+        predictions.append(Prediction(predicted, efficiency, by_draw))
     return predictions
 
 

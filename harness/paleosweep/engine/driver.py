@@ -80,8 +80,8 @@ def drive(
     """
     require_reachable(launch.address)
     is_local = launch.in_process or is_on_this_machine(launch.address)
-    if is_local and Store.look(location) is None:  # so that a refusal leaves no store behind
-        require_memory_here(estimate_memory(plan))
+    if is_local:
+        _refuse_before_a_store_is_made(plan, location)
     with Store.claim(location) as (store, check_claim), Interrupts() as interrupts:
         ledger = Ledger(store.files)
         soundness = Soundness(store.files, ledger, plan.stored)
@@ -114,6 +114,14 @@ def drive(
 def require_memory_here(memory: MemoryEstimate) -> None:
     """Raise `InputError` if not even one actor would fit on this machine."""
     memory.require_within(memory_shares()[0], "this machine")
+
+
+def _refuse_before_a_store_is_made(plan: Plan, location: str | Path) -> None:
+    try:
+        require_memory_here(estimate_memory(plan))
+    except InputError:
+        if Store.look(location) is None:  # in one that exists, the large trials may be finished
+            raise
 
 
 class _Driver:

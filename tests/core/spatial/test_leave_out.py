@@ -6,7 +6,7 @@ import pytest
 from paleocore.mcmc.kernel import sample
 from paleocore.spatial.collapsed import CollapsedSampler
 from paleocore.spatial.dispersion import Dispersion
-from paleocore.spatial.leave_out import predict_withheld
+from paleocore.spatial.leave_out import Prediction, predict_withheld
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
@@ -65,3 +65,9 @@ def test_degenerate_weights_are_reported():
         ObservedField(process, proxies), posterior, FOLDS[2:3], 10, rng, fitted_to_withheld=True
     )
     assert found.efficiency < 0.1
+
+
+@pytest.mark.parametrize(("shape", "is_heavy"), [(0.2, False), (0.8, True)])
+def test_pareto_weights_have_a_heavy_tail_if_their_variance_is_infinite(shape, is_heavy):
+    weights = np.random.default_rng(0).pareto(1 / shape, 20_000)
+    assert Prediction(np.empty(0), 0.5, weights).has_heavy_tail() == is_heavy

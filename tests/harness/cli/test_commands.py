@@ -91,6 +91,9 @@ def test_the_link_leads_to_a_comparison_of_points(link, page):
         page.locator(f".ag-row[row-index='{number}'] .ag-checkbox-input").check()
     page.get_by_role("button", name="Compare", exact=True).click()
     page.get_by_text("Comparing 2 Runs").first.wait_for()
+    page.get_by_role("link", name="area_weighted_crps", exact=True).evaluate(
+        "link => link.scrollIntoView()"  # MLflow draws only the rows near those in view
+    )
     page.get_by_role("link", name="coverage_90", exact=True).wait_for()
     assert "compare-runs" in page.url
 

@@ -13,17 +13,20 @@ def sweep_of(folder, table=None):
 
 def test_reweighting_agrees_with_refitting_even_for_an_outlier(run, tmp_path):
     table = pd.concat([sites(), sites()[:1]]).assign(value=[280.4, 279.1, 292.0, 280.2, 280.0])
+    more = sites().assign(lat=[42, 40, 40, 42], lon=[-2, 0, 4, 4], value=[279.5, 281.2, 279, 280.6])
     sets = [{"weight": 0.2, "range": 2}, {"weight": 0.6, "range": 9}]
     model = {"process": "gaussian", "discrepancy": True, "shrinkage": sets}
-    sweep = sweep_of(tmp_path, table) | {"model": model}
+    sweep = sweep_of(tmp_path, pd.concat([table, more])) | {"model": model}
     grid = {"validation.refit": [False, True]}
-    results = run(sweep | {"grid": grid, "sampler": {"chains": 2, "draws": 1000}})
+    results = run(sweep | {"grid": grid, "sampler": {"chains": 2, "draws": 500}})
     rows = results.results()
-    assert list(rows.trials) == [1, 4] and not rows.unconverged.any()
+    assert list(rows.trials) == [1, 8] and not rows.unconverged.any()
     reweighted, refitted = (results.outputs(point) for point in rows.point_id)
-    assert reweighted.refitted[reweighted.observed == 292].all()
-    assert np.allclose(reweighted.crps, refitted.crps, rtol=0.06)
-    assert np.array_equal(reweighted.fold, [0, 0, 1, 2, 3])
+    assert list(reweighted.observed[reweighted.refitted > 0]) == [292, 280.2]
+    # The members differ most at the last site, where reweighting would give about 1.7.
+    assert np.allclose(reweighted.crps[:-1], refitted.crps[:-1], rtol=0.06)
+    assert [reweighted.crps[-1], refitted.crps[-1]] == pytest.approx([2.2, 2.2], abs=0.3)
+    assert np.array_equal(reweighted.fold, [0, *range(8)])
 
     row = rows.iloc[0]
     assert row.crps == pytest.approx(reweighted.crps.mean())

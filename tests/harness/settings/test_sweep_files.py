@@ -37,7 +37,7 @@ from support.twins import write_inputs
         ("data.domain={lat: [42, 44], lon: [-2, -2], step: 2}", "none of the 4 sites"),
         ("data.domain.lat=[60, 70]", "no cell of the domain has values"),
         ("data.domain.lat=[40, 45]", "data.domain: lat from 40 to 45 is not a whole number"),
-        ("data.domain.step=0.01", "cells are more than 20,000"),
+        ("data.domain.step=0.005", "cells are more than 300,000"),
     ],
 )
 def test_a_mistake_is_named(assignment, message, tmp_path):

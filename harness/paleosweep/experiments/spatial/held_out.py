@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -51,6 +52,8 @@ def score_proxies(
         observed, posterior, folds, _PREDICTIVE_DRAWS, rng, fitted_to_withheld=fitted_to_withheld
     )
     refitted = np.array([p.efficiency < _LEAST_EFFICIENCY for p in predictions])
+    if process.terms:  # with inferred variances, the weights have no bound
+        refitted[~refitted] = [p.has_heavy_tail() for p in compress(predictions, ~refitted)]
     converged = True
     for number in np.flatnonzero(refitted).tolist():
         fold = folds[number]
