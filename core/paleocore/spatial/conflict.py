@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads `stats` on first use
 from numpy.random import Generator
-from scipy import stats
 
 from paleocore.arrays import Array
 from paleocore.spatial.leave_out import predict_withheld
@@ -43,17 +43,17 @@ class RegionCheck:
     @property
     def p_misfit(self) -> float:
         """The two-sided p-value of the misfit."""
-        return float(2 * stats.norm.sf(abs(self.misfit) / self.misfit_sd))
+        return float(2 * scipy.stats.norm.sf(abs(self.misfit) / self.misfit_sd))
 
     @property
     def p_signs(self) -> float:
         """That of the sign test. Neighbours' residuals tend to oppose, which makes it cautious."""
-        return float(stats.binomtest(round(self.share_above * self.cells), self.cells).pvalue)
+        return float(scipy.stats.binomtest(round(self.share_above * self.cells), self.cells).pvalue)
 
     @property
     def p_coverage(self) -> float:
         """The probability of covering as few cells, if each is covered with probability 0.9."""
-        return float(stats.binom.cdf(round(self.coverage_90 * self.cells), self.cells, 0.9))
+        return float(scipy.stats.binom.cdf(round(self.coverage_90 * self.cells), self.cells, 0.9))
 
 
 class ProxyCheck:

@@ -112,7 +112,7 @@ class Dispersion:
         return np.split(np.arange(self.dimension), ends)
 
     def component_entries(self) -> Array:
-        """The indices (variable, component) of the entries v."""
+        """The indices (variable, component) of the entries v, the components' log variances."""
         return self._by_variable(np.arange(self.dimension))[:, : self.components]
 
     def parameters(self, unconstrained: Array) -> dict[str, Array]:

@@ -17,8 +17,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads `stats` on first use
 from numpy.random import Generator
-from scipy import linalg, special, stats
+from scipy import linalg, special
 
 from paleocore.arrays import Array
 from paleocore.spatial.dispersion import BY_VARIABLE, Parameters
@@ -56,7 +57,7 @@ class Prediction:
         excesses = largest[largest > largest[0]] - largest[0]
         if len(excesses) < _FEWEST_IN_A_TAIL:
             return False
-        return bool(stats.genpareto.fit(excesses / excesses.mean(), floc=0)[0] > 0.5)
+        return bool(scipy.stats.genpareto.fit(excesses / excesses.mean(), floc=0)[0] > 0.5)
 
 
 def predict_withheld(

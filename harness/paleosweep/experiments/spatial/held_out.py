@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -51,9 +50,13 @@ def score_proxies(
     predictions = predict_withheld(
         observed, posterior, folds, _PREDICTIVE_DRAWS, rng, fitted_to_withheld=fitted_to_withheld
     )
-    refitted = np.array([p.efficiency < _LEAST_EFFICIENCY for p in predictions])
-    if process.terms:  # with inferred variances, the weights have no bound
-        refitted[~refitted] = [p.has_heavy_tail() for p in compress(predictions, ~refitted)]
+    infers_variances = bool(process.terms)  # which leaves the weights without a bound
+    refitted = np.array(
+        [
+            p.efficiency < _LEAST_EFFICIENCY or (infers_variances and p.has_heavy_tail())
+            for p in predictions
+        ]
+    )
     converged = True
     for number in np.flatnonzero(refitted).tolist():
         fold = folds[number]
