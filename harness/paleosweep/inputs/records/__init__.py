@@ -1,0 +1,1 @@
+"""Proxy records through time, from LiPD files and long tables."""

@@ -1,0 +1,101 @@
+"""What every reader gives: series that may be records, whose samples are read only if wanted."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from paleocore.arrays import Array
+from paleosweep.inputs.records.findings import Finding, Unusable
+from paleosweep.inputs.records.record import Record
+from paleosweep.inputs.tables.numbers import Notation
+
+_SAME_TIME = 1e-6  # years; closer times differ only by rounding
+_LAST_YEAR = 2100
+_FILL_VALUES_FROM = 1e20
+_LEAST_POSITIVE_CODE = 999  # 99.9 is a plausible percentage
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`times` in years CE and `values` (row,) as a file has them: in any order, and with NaN."""
+
+    lat: float
+    lon: float
+    times: Array
+    values: Array
+    findings: tuple[Finding, ...] = ()
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`read` may raise `Unusable`. `attributes` has what a `flag` may name.
+
+    `holds` says what a column has in place of a proxy, by its name. A flag overrules that, but
+    not for a column that `is_axis`. Candidates with one `table` are columns of one LiPD table.
+    """
+
+    name: str
+    archive: str
+    proxy: str
+    units: str
+    attributes: Mapping[str, object]
+    read: Callable[[], Samples]
+    holds: str = ""
+    is_axis: bool = False
+    table: str = ""
+
+
+def as_record(candidate: Candidate) -> tuple[Record, list[Finding]]:
+    """With its samples in order and one value for each time, and what is to be said of it."""
+    samples = candidate.read()
+    findings = list(samples.findings)
+    has_value = np.isfinite(samples.values)
+    is_known = has_value & np.isfinite(samples.times)
+    if undated := np.count_nonzero(has_value & ~is_known):
+        findings.append(Finding("values without a time are dropped", str(undated), False))
+    times, values = _one_value_a_time(samples.times[is_known], samples.values[is_known])
+    if len(times) < 2:
+        raise Unusable("fewer than two times have a value")
+    if np.ptp(values) == 0:
+        raise Unusable("all values are the same")
+    if is_known.sum() >= 1.5 * len(times):
+        detail = f"{is_known.sum()} values at {len(times)} times"
+        findings.append(Finding("times repeat so often that series may be mixed", detail))
+    elif is_known.sum() > len(times):
+        findings.append(Finding("values at a repeated time are averaged", is_doubtful=False))
+    if times[-1] > _LAST_YEAR:
+        findings.append(Finding("times in the future may be ages", f"to {times[-1]:.0f} CE"))
+    if samples.lat == samples.lon == 0:
+        findings.append(Finding("a site at 0 N, 0 E may stand for an unknown one"))
+    lon = samples.lon if samples.lon < 180 else round(samples.lon - 360, 10)
+    labels = candidate.name, candidate.archive, candidate.proxy, candidate.units
+    return Record(*labels, samples.lat, lon, times, values), findings
+
+
+def without_codes(values: Array, notation: Notation) -> tuple[Array, list[Finding]]:
+    """With NaN for a code such as -999 that lies far from all other values (row,).
+
+    A source that gives `missing` has named all its codes.
+    """
+    if notation.missing is not None:
+        return values, []
+    codes = np.unique(values[np.abs(values) >= _FILL_VALUES_FROM]).tolist()
+    for sign, least in ((1, 0), (-1, _LEAST_POSITIVE_CODE)):
+        code = notation.undeclared_missing_code(sign * values[~np.isin(values, codes)])
+        if code is not None and -code >= least:
+            codes.append(sign * code)
+    if not codes:
+        return values, []
+    finding = Finding(
+        "a code is taken for a gap, unless the source gives missing: []", f"{codes[0]:g}"
+    )
+    return np.where(np.isin(values, codes), np.nan, values), [finding]
+
+
+def _one_value_a_time(times: Array, values: Array) -> tuple[Array, Array]:
+    order = np.lexsort((values, times))  # so that no sum depends on the order of the rows
+    times = times[order]
+    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _SAME_TIME)
+    counts = np.diff(starts, append=len(times))
+    return times[starts], np.add.reduceat(values[order], starts) / counts

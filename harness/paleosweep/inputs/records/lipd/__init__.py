@@ -1,0 +1,1 @@
+"""Linked Paleo Data (LiPD) files: zip archives of JSON metadata and tables without headers."""

@@ -1,0 +1,123 @@
+"""One measurement table of a LiPD file: its numbers, and its times."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from paleocore.arrays import Array
+from paleosweep.inputs.records.candidate import without_codes
+from paleosweep.inputs.records.findings import Finding, Unusable
+from paleosweep.inputs.records.time_columns import calendar_years, time_columns, with_months
+from paleosweep.inputs.tables.cells import MISSING
+from paleosweep.inputs.tables.numbers import Notation
+
+Column = Mapping[str, Any]
+"""The attributes of a column, as the metadata have them."""
+
+_DAMAGED = "the table does not fit its metadata"
+
+
+def text_of(attributes: Mapping[str, Any], *keys: str) -> str:
+    """The first of these attributes that is given, or nothing."""
+    found = (attributes.get(key) for key in keys)
+    texts = (
+        " ".join(str(value).split()) for value in found if isinstance(value, str | int | float)
+    )
+    return next((text for text in texts if text.lower() not in MISSING), "")
+
+
+@dataclass(frozen=True)
+class MeasurementTable:
+    """`missing` is the table's own mark of a gap, and `notation` has those of the sweep."""
+
+    text: str
+    columns: Sequence[Column]
+    missing: str
+    notation: Notation
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [text_of(column, "variableName") for column in self.columns]
+
+    @cached_property
+    def time_column(self) -> int | None:
+        """The position of the only column of years or ages, or of the one that is primary."""
+        found = time_columns(self.names)
+        for key in ("primaryAgeColumn", "isPrimary"):
+            if len(found) > 1:
+                found = [k for k in found if _is_true(self.columns[k], key)] or found
+        return found[0] if len(found) == 1 else None
+
+    @cached_property
+    def times(self) -> tuple[Array, list[Finding]]:
+        """Years CE (row,), with NaN where there is none."""
+        if (position := self.time_column) is None:
+            if found := time_columns(self.names):
+                names = ", ".join(self.names[k] for k in found)
+                raise Unusable("several columns of times, and none is primary", names)
+            raise Unusable("no column of years or ages")
+        units = text_of(self.columns[position], "units")
+        lowered = [name.lower() for name in self.names]
+        try:
+            times, findings = self.numbers(position)
+            years, assumed = calendar_years(times, self.names[position], units)
+            if "month" in lowered:
+                years = with_months(years, self.numbers(lowered.index("month"))[0])
+        except ValueError as error:
+            raise Unusable("the times cannot be read", str(error)) from None
+        return years, findings + assumed
+
+    def numbers(self, position: int) -> tuple[Array, list[Finding]]:
+        """A column (row,), with NaN in its gaps. Raises `ValueError` if it is mostly text."""
+        place = self._places[position]
+        cells = [row[place] for row in self._rows]
+        marks = (self.missing, text_of(self.columns[position], "missingValue"))
+        stated = (*filter(None, marks), *(self.notation.missing or ()))
+        try:  # most columns hold only numbers and NaN, which this reads much faster
+            column = pd.Series(np.array(cells, float))
+        except ValueError:
+            column = pd.Series([cell.strip() for cell in cells], dtype=object)
+        values, unreadable = replace(self.notation, missing=stated).parse(column)
+        if unreadable.sum() > np.isfinite(values).sum():
+            raise ValueError(f"{self.names[position]} holds text")
+        values, findings = without_codes(values, self.notation)
+        if unreadable.any():
+            example = f"'{cells[unreadable.argmax()]:.20}' in {self.names[position]}"
+            findings.append(Finding("cells that are not numbers are taken for gaps", example))
+        return values, findings
+
+    @cached_property
+    def _places(self) -> list[int]:
+        """Where in a row each column is. The metadata may list them in any order."""
+        numbers = [text_of(column, "number").removesuffix(".0") for column in self.columns]
+        if not any("number" in column for column in self.columns):
+            return list(range(len(numbers)))
+        places = [int(number[:9]) - 1 if number.isdecimal() else -1 for number in numbers]
+        if min(places) < 0 or len(set(places)) < len(places):
+            raise Unusable(_DAMAGED, "the columns lack numbers of their own")
+        return places
+
+    @cached_property
+    def _rows(self) -> list[list[str]]:
+        try:
+            rows = list(filter(None, csv.reader(io.StringIO(self.text, newline=""), strict=True)))
+        except csv.Error as error:
+            raise Unusable(_DAMAGED, str(error)) from None
+        widths = sorted(set(map(len, rows)))
+        # With a cell too many or too few, nothing says which of them have moved.
+        expected = max(self._places) + 1
+        if widths and widths != [expected]:
+            found = next(width for width in widths if width != expected)
+            raise Unusable(_DAMAGED, f"a row has {found} cells for {expected} columns")
+        has_header = rows and [rows[0][place].strip() for place in self._places] == self.names
+        return rows[1:] if has_header else rows
+
+
+def _is_true(column: Column, key: str) -> bool:
+    return text_of(column, key).lower() == "true"
