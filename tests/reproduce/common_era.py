@@ -31,7 +31,12 @@ TOLERANCE = 0.06
 
 
 def millennium_pseudoproxies(sweep):
-    return _regressions(points(sweep), "Signal to noise", "pseudoproxies.signal_to_noise")
+    rows, key = points(sweep), "pseudoproxies.signal_to_noise"
+    section = _regressions(rows, "Signal to noise", key)
+    rmse = rows.pivot(index=key, columns="method", values="rmse")
+    is_close = (rmse[["regem", "hybrid"]].max(axis=1) <= 1.1 * rmse.ridge).all()
+    claim = "RegEM and the hybrid are within 10% of ridge's RMSE at both ratios"
+    return Section(section.text, section.checks | {claim: is_close})
 
 
 def north_america_regression(sweep):

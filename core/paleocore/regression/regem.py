@@ -10,13 +10,8 @@ import numpy as np
 from scipy import linalg, signal
 
 from paleocore.arrays import Array
-from paleocore.regression.problem import (
-    Components,
-    Method,
-    Reconstruction,
-    RegressionProblem,
-    nests,
-)
+from paleocore.regression.problem import Components, Method, Reconstruction, RegressionProblem
+from paleocore.regression.truncation import Nests, cross_validated_truncation
 
 _FILTER_ORDER = 5  # forwards and backwards, so ten in all
 _PADDING_PERIODS = 3  # of mirrored series at each end, for the filter
@@ -36,9 +31,8 @@ class RegEM(Method):
     and the calibration years keep their field.
 
     `truncation` is the number of eigenvectors, at most that of the proxies or the field's rank. By
-    default it counts the leading eigenvalues of the calibration years whose logs lie above a
-    straight line through the logs of the first half. The second half is left out because it plunges
-    if the series were filtered. Data of low rank, as without noise, keep all that they have.
+    default the same regression, in closed form, predicts the field in five contiguous folds of the
+    calibration years with 1 to 12, and the fewest within a standard error of the best are kept.
 
     It stops when the imputed values change by at most `tolerance` times the norm of their
     anomalies, or else after `iterations`, and has then not `converged`. `chosen` reports the
@@ -50,12 +44,7 @@ class RegEM(Method):
     iterations: int = 500
 
     def _reconstruct(self, problem: RegressionProblem) -> Reconstruction:
-        eigenvalues = _eigenvalues(problem)
-        default = len(eigenvalues)
-        has_low_rank = default < min(len(problem.field) - 1, problem.proxies.shape[1])
-        if self.truncation is None and not has_low_rank:
-            default = _count_above_line(eigenvalues)
-        return self._impute(problem, self.truncation or default)
+        return self._impute(problem, self.truncation or cross_validated_truncation(problem))
 
     def _impute(self, problem: RegressionProblem, truncation: int) -> Reconstruction:
         basis = Components.of(problem.field)
@@ -64,34 +53,36 @@ class RegEM(Method):
         data = np.hstack([problem.proxies, np.full((years, len(basis.values)), np.nan)])
         data[problem.calibration, proxies:] = basis.scores
         missing = np.isnan(data)
-        incomplete = [(rows, seen) for rows, seen in nests(~missing) if not seen.all()]
+        present = ~missing
+        nests = Nests(present)
+        years_both_missing = missing.T.astype(float) @ missing.astype(float)
         data = np.where(missing, np.nanmean(data, axis=0), data)
+        gaps = np.flatnonzero(missing)
+        imputed = data.take(gaps)
         error_scatter = np.zeros((data.shape[1],) * 2)  # the errors' covariance, summed over years
-        change = np.inf
+        change = np.inf if len(gaps) else 0.0
         iterations = 0
-        while incomplete and change > self.tolerance and iterations < self.iterations:
-            previous = data[missing]
+        while change > self.tolerance and iterations < self.iterations:
             mean = data.mean(axis=0)
-            covariance = ((data - mean).T @ (data - mean) + error_scatter) / (years - 1)
+            centred = data - mean
+            covariance = (centred.T @ centred + error_scatter) / (years - 1)
             scale, unscale = _scaling(covariance, basis.patterns, problem.areas)
-            correlation = scale.T @ covariance @ scale
-            leading = (len(scale) - truncation, len(scale) - 1)
+            correlation = scale.after(scale.after(covariance).T)
+            leading = (len(correlation) - truncation, len(correlation) - 1)
             values, vectors = linalg.eigh(correlation, subset_by_index=leading)
-            scaled = (data - mean) @ scale
-            years_both_missing = np.zeros_like(error_scatter)
-            for rows, seen in incomplete:
-                coefficients = np.linalg.pinv(vectors[seen]).T @ vectors[~seen].T
-                scaled[np.ix_(rows, ~seen)] = scaled[rows][:, seen] @ coefficients
-                years_both_missing[np.ix_(~seen, ~seen)] += len(rows)
+            # The field is missing in whole years, so scaling mixes no gap with a value.
+            scores = nests.scores(scale.after(centred * present), vectors)
+            patterns = unscale.after(vectors.T)
             # What the truncation discards is the covariance of the imputations' errors.
-            discarded = correlation - vectors * values @ vectors.T
-            error_scatter = unscale.T @ (years_both_missing * discarded) @ unscale
-            data[missing] = (mean + scaled @ unscale)[missing]
-            size = float(np.linalg.norm((data - mean)[missing]))
-            change = float(np.linalg.norm(data[missing] - previous)) / max(size, 1e-300)
+            error_scatter = years_both_missing * (covariance - patterns.T * values @ patterns)
+            fitted = scores @ patterns
+            size = float(np.linalg.norm(fitted.take(gaps)))
+            previous, imputed = imputed, (fitted + mean).take(gaps)
+            data.put(gaps, imputed)
+            change = float(np.linalg.norm(imputed - previous)) / max(size, 1e-300)
             iterations += 1
         chosen = {"truncation": float(truncation), "iterations": float(iterations)}
-        converged = not incomplete or bool(change <= self.tolerance)
+        converged = bool(change <= self.tolerance)
         return Reconstruction(data[:, proxies:] @ basis.patterns, chosen, converged)
 
 
@@ -148,16 +139,22 @@ def _eigenvalues(problem: RegressionProblem) -> Array:
     return Components.of(standardised).values ** 2
 
 
-def _count_above_line(eigenvalues: Array) -> int:
-    """How many leading logs lie above the line through the first half of them; at least one."""
-    half = (len(eigenvalues) + 1) // 2
-    ranks = np.arange(half)
-    logs = np.log(eigenvalues[:half])
-    line = np.polyval(np.polyfit(ranks, logs, 1), ranks) if half > 2 else 0
-    return max(1, int(np.argmin(logs > line)))
+@dataclass(frozen=True)
+class _BlockDiagonal:
+    """A matrix with a `diagonal` for the proxies, and then a full `block` for the components."""
+
+    diagonal: Array
+    block: Array
+
+    def after(self, rows: Array) -> Array:
+        """The product `rows @ self`."""
+        proxies, components = np.split(rows, [len(self.diagonal)], axis=1)
+        return np.hstack([proxies * self.diagonal, components @ self.block])
 
 
-def _scaling(covariance: Array, patterns: Array, areas: Array) -> tuple[Array, Array]:
+def _scaling(
+    covariance: Array, patterns: Array, areas: Array
+) -> tuple[_BlockDiagonal, _BlockDiagonal]:
     """A matrix that standardises rows of proxies and components, and its inverse.
 
     Standardised, each proxy has unit variance, and each cell has its area as its variance. The
@@ -168,5 +165,5 @@ def _scaling(covariance: Array, patterns: Array, areas: Array) -> tuple[Array, A
     weighted = patterns * np.sqrt(areas / variances)
     factor = np.linalg.cholesky(weighted @ weighted.T)
     proxy_sds = np.sqrt(covariance.diagonal()[:proxies])
-    scale = linalg.block_diag(np.diag(1 / proxy_sds), factor)
-    return scale, linalg.block_diag(np.diag(proxy_sds), linalg.lapack.dtrtri(factor, lower=True)[0])
+    inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
+    return _BlockDiagonal(1 / proxy_sds, factor), _BlockDiagonal(proxy_sds, inverse)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import signal, stats
 
 from paleocore.geostat.sites import Sites
 from paleocore.regression.kalman import OfflineKalman, gaspari_cohn
@@ -10,6 +10,7 @@ from paleocore.regression.linear import CanonicalCorrelation, InverseRegression,
 from paleocore.regression.problem import RegressionProblem
 from paleocore.regression.regem import HybridRegEM, RegEM
 from paleocore.regression.skill import area_weighted, skill
+from paleocore.regression.truncation import Nests, validation_errors
 from paleocore.simulate.millennium import add_noise, red_noise
 
 KNOWN, OLD = slice(50, 80), slice(50)
@@ -137,6 +138,53 @@ def test_regem_equals_the_iteration_on_every_cell():
         found.field, back(textbook_regem(proxies, field, problem.areas, 3, 12))
     )
     assert not found.converged and RegEM(3, 1e-6).reconstruct(problem).chosen["iterations"] > 12
+
+
+def test_nests_are_solved_as_by_least_squares_however_few_their_columns():
+    rng = np.random.default_rng(2)
+    present = rng.random((60, 9)) < np.linspace(0, 1, 60)[:, None]
+    rows, vectors = rng.normal(size=(60, 9)) * present, rng.normal(size=(9, 3))
+    vectors[1] = 2 * vectors[0]
+    expected = [
+        np.linalg.lstsq(vectors[seen], row[seen])[0]
+        for row, seen in zip(rows, present, strict=True)
+    ]
+    np.testing.assert_allclose(Nests(present).scores(rows, vectors), expected, atol=1e-9)
+
+
+def test_the_truncation_is_validated_by_total_least_squares_on_contiguous_folds():
+    proxies, field, _ = standard(problem := make(noise=1.5)[0])
+    areas = problem.areas / problem.areas.mean()
+    joint, expected = np.hstack([proxies[KNOWN], field]), np.zeros((5, 8))
+    for fold, k in np.ndindex(5, 8):
+        tested = np.arange(30) // 6 == fold
+        centred = joint - joint[~tested].mean(axis=0)
+        unit = joint[~tested].std(axis=0, ddof=1) / np.sqrt(np.append(np.ones(8), areas))
+        # The textbook's form, by the eigenvectors that are discarded.
+        rest = np.linalg.eigh(np.cov((centred / unit)[~tested].T))[1][:, : -k - 1]
+        slopes = -rest[:8] @ np.linalg.pinv(rest[8:], 1e-10)
+        predicted = (centred / unit)[tested, :8] @ slopes * unit[8:]
+        expected[fold, k] = np.mean((predicted - centred[tested, 8:]) ** 2)
+    found = validation_errors(replace(problem, proxies=proxies, field=field, areas=areas))
+    np.testing.assert_allclose(found, expected)
+    means = expected.mean(axis=0)
+    close = means <= means.min() + stats.sem(expected[:, means.argmin()])
+    assert RegEM().reconstruct(problem).chosen["truncation"] == np.flatnonzero(close)[0] + 1
+
+
+@pytest.mark.parametrize("method", [RegEM(), HybridRegEM(period=8)])
+def test_the_rank_is_found_from_more_proxies_than_years_with_gaps_in_all(method):
+    problem, truth = make()
+    rng = np.random.default_rng(3)
+    cells = np.arange(90) % 40
+    proxies = truth[:, cells] + 0.5 * rng.normal(size=(80, 90))
+    proxies[rng.random(proxies.shape) < 0.2] = np.nan
+    proxies[np.arange(80)[:, None] < rng.integers(-60, 70, 90)] = np.nan
+    proxies[:74, 0] = np.nan  # all its values lie in one fold
+    proxies[50:74, 1] = 1  # and this one varies in only one
+    found = method.reconstruct(replace(problem, proxies=proxies, proxy_cells=cells))
+    assert found.chosen["truncation"] == 3
+    assert np.mean((found.field - truth)[OLD] ** 2) < truth.var(axis=0).mean() / 3
 
 
 def test_the_hybrid_is_the_sum_of_two_bands():

@@ -1,5 +1,7 @@
 """`hybrid`: RegEM, run apart for the slow and the fast variations."""
 
+from typing import ClassVar
+
 from pydantic import Field, PositiveInt
 
 from paleocore.regression.regem import HybridRegEM
@@ -7,6 +9,8 @@ from paleosweep.experiments.regression.methods.regem import RegEMEntry
 
 
 class HybridRegEMEntry(RegEMEntry):
+    revision: ClassVar[int] = 1
+
     slow_truncation: PositiveInt | None = None
     period: float = Field(20.0, gt=2)
     """In years; it divides the slow variations from the fast."""
