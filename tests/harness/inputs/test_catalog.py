@@ -7,7 +7,7 @@ import pytest
 
 from paleosweep import InputError, Settings, Source
 from paleosweep.checksums import path_sha256
-from paleosweep.inputs.catalog import DataSet, catalog
+from paleosweep.inputs.catalog import DataSet, FolderDataSet, catalog, catalog_entry
 
 CONTENT = b"lat,lon\n1,2\n"
 
@@ -59,6 +59,55 @@ def test_a_url_is_known_by_its_present_content(server, tmp_path):
     assert before == Section(source=tmp_path / "sites.csv").identity()
     (tmp_path / "sites.csv").write_text("changed")
     assert before != Section(source=f"{server}/sites.csv").identity()
+
+
+@pytest.fixture
+def folder_entry(server, tmp_path):
+    (tmp_path / "set").mkdir()
+    names = ["D'Arrigo #1.lpd", "b\N{HYPHEN}2.lpd", "c.lpd"]
+    for name in names:
+        (tmp_path / "set" / name).write_bytes(name.encode())
+    lines = [f"{path_sha256(tmp_path / 'set' / name)} {name}\n" for name in names]
+    (tmp_path / "set.txt").write_text("".join(lines), encoding="utf-8")
+    sha256 = path_sha256(tmp_path / "set")
+    return FolderDataSet("set", "", "", sha256, f"{server}/set", listing=str(tmp_path / "set.txt"))
+
+
+def test_a_folder_is_downloaded_from_where_it_stopped(folder_entry, tmp_path):
+    last = tmp_path / "set" / "c.lpd"
+    last.unlink()
+    with pytest.raises(InputError, match="status 404.*run again"):
+        folder_entry.locate()
+    for path in (tmp_path / "set").iterdir():
+        path.unlink()
+    last.write_text("something else")
+    with pytest.raises(InputError, match="wrong checksum"):
+        folder_entry.locate()
+    last.write_text("c.lpd")
+    folder = folder_entry.locate()
+    assert path_sha256(folder) == folder_entry.sha256
+    assert list(folder.parent.iterdir()) == [folder]
+    (folder / "c.lpd").write_text("spoilt")
+    assert (folder_entry.locate() / "c.lpd").read_text() == "c.lpd"
+
+
+def test_a_folder_among_the_data_comes_first_and_is_checked(folder_entry, tmp_path, monkeypatch):
+    monkeypatch.setenv("PALEOSWEEP_DATA", str(tmp_path))
+    assert folder_entry.locate() == tmp_path / "set"
+    (tmp_path / "set" / "mine.lpd").touch()
+    with pytest.raises(InputError, match="also holds mine.lpd"):
+        folder_entry.locate()
+    (tmp_path / "set" / "c.lpd").unlink()
+    with pytest.raises(InputError, match="lacks 1 of its files.*c.lpd"):
+        folder_entry.locate()
+
+
+def test_pages_2k_is_credited_whole_and_by_the_file():
+    pages = catalog()["pages2k"]
+    lines = "".join(f"{sha256} {name}\n" for name, sha256 in pages.files.items())
+    assert len(pages.files) == 647 and hashlib.sha256(lines.encode()).hexdigest() == pages.sha256
+    for sha256 in (pages.sha256, pages.files["Afr-LakeMalawi.Powers.2011.lpd"]):
+        assert catalog_entry(sha256).credit == "PAGES2k Consortium (2017)"
 
 
 def test_the_catalog_matches_the_public_files(public_data):

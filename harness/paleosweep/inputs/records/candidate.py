@@ -13,7 +13,9 @@ from paleosweep.inputs.tables.numbers import Notation
 _SAME_TIME = 1e-6  # years; closer times differ only by rounding
 _LAST_YEAR = 2100
 _FILL_VALUES_FROM = 1e20
-_LEAST_POSITIVE_CODE = 999  # 99.9 is a plausible percentage
+_NINES = (999, 999.9, 999.99, 9999, 9999.9, 99999)
+_CODES = np.array([-99.9, -99.99, *_NINES, *(-code for code in _NINES)])  # 99.9 may be per cent
+_MOST_UNDATED = 0.1  # of a record's values, without a warning
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,8 @@ def as_record(candidate: Candidate) -> tuple[Record, list[Finding]]:
     has_value = np.isfinite(samples.values)
     is_known = has_value & np.isfinite(samples.times)
     if undated := np.count_nonzero(has_value & ~is_known):
-        findings.append(Finding("values without a time are dropped", str(undated), False))
+        is_many = bool(undated > _MOST_UNDATED * has_value.sum())
+        findings.append(Finding("values without a time are dropped", str(undated), is_many))
     times, values = _one_value_a_time(samples.times[is_known], samples.values[is_known])
     if len(times) < 2:
         raise Unusable("fewer than two times have a value")
@@ -80,11 +83,9 @@ def without_codes(values: Array, notation: Notation) -> tuple[Array, list[Findin
     """
     if notation.missing is not None:
         return values, []
-    codes = np.unique(values[np.abs(values) >= _FILL_VALUES_FROM]).tolist()
-    for sign, least in ((1, 0), (-1, _LEAST_POSITIVE_CODE)):
-        code = notation.undeclared_missing_code(sign * values[~np.isin(values, codes)])
-        if code is not None and -code >= least:
-            codes.append(sign * code)
+    is_suspect = np.isin(values, _CODES) | (np.abs(values) >= _FILL_VALUES_FROM)
+    others = values[np.isfinite(values) & ~is_suspect]
+    codes = [code for code in np.unique(values[is_suspect]) if np.all(others / code < 0.5)]
     if not codes:
         return values, []
     finding = Finding(

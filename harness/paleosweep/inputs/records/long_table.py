@@ -1,5 +1,6 @@
 """Records from a table with a row for each record and time."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +16,7 @@ from paleosweep.inputs.records.findings import Finding, Unusable
 from paleosweep.inputs.records.settings import RecordSources
 from paleosweep.inputs.records.time_columns import calendar_years, time_columns, with_months
 from paleosweep.inputs.tables.cells import MISSING
-from paleosweep.inputs.tables.headers import plain_name, split_units
+from paleosweep.inputs.tables.headers import plain_name
 from paleosweep.inputs.tables.numbers import Notation
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.table import Table, bare_name
@@ -37,6 +38,7 @@ _USUAL: dict[str, Sequence[Sequence[str]]] = {
     "proxy": (("proxy", "proxytype", "ptype", "paleodataproxy"), ("variable", "variablename")),
     "units": (("units", "unit", "paleodataunits"),),
 }
+_IN_BRACKETS = re.compile(r"[(\[](.*)[)\]]$")
 _OPTIONAL = ("month", "archive", "proxy", "units")
 
 
@@ -75,7 +77,7 @@ def table_candidates(source: SourceFile, settings: RecordSources, key: str) -> I
                 str(name),
                 first.get("archive", ""),
                 first.get("proxy", ""),
-                first.get("units", split_units(found["value"])[1]),
+                first.get("units", "".join(_IN_BRACKETS.findall(found["value"])[-1:])),
                 {settings.flag: "/".join(stated["flag"])} if settings.flag else {},
                 partial(_samples, columns, rows, stated),
             )
@@ -104,7 +106,8 @@ def _column(table: Table, role: str, given: str | None, key: str) -> str:
 def _names(table: Table, settings: RecordSources, key: str) -> Array:
     columns = settings.record or [_column(table, "record", None, key)]
     parts = [table.texts(column, f"{key}.record").tolist() for column in columns]
-    return np.array([":".join(filter(None, row)) for row in zip(*parts, strict=True)], object)
+    joined = (":".join(filter(None, row)) for row in zip(*parts, strict=True))
+    return np.array([" ".join(name.split()) for name in joined], object)
 
 
 def _read_columns(

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
+import numpy as np
+
 from paleosweep.errors import InputError, suggest
-from paleosweep.inputs.records.annual import years_of
+from paleosweep.inputs.records.annual import annual_means, is_subannual, years_of
 from paleosweep.inputs.records.candidate import Candidate, as_record
 from paleosweep.inputs.records.findings import Finding, Unusable
 from paleosweep.inputs.records.record import Record
@@ -15,6 +17,7 @@ from paleosweep.inputs.tables.headers import words_of
 
 RESOLUTION_TOLERANCE = 1.05
 
+_MOST_INCOMPLETE = 0.25  # of a record's years, without a warning
 _TRUE = ("true", "t", "yes", "y", "1", "1.0")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "none", *MISSING)
 # LiPD has renamed these since PAGES 2k was published.
@@ -43,7 +46,7 @@ class Selection:
         self._check_labels(candidate)
         record, findings = as_record(candidate)
         self._check_times(record)
-        return record, findings
+        return record, findings + self._incomplete_years(record)
 
     def refuse_unknown(self) -> None:
         """Once all are judged: a misspelt name must not choose other records in silence."""
@@ -91,6 +94,16 @@ class Selection:
             if first > span[0] or last < span[1]:
                 what = f"short of the span {span[0]} to {span[1]}"
                 raise Unusable(what, f"{first} to {last}", is_doubtful=False)
+
+    def _incomplete_years(self, record: Record) -> list[Finding]:
+        """Of the years with samples. The first and the last are seldom whole, and pass unsaid."""
+        if not is_subannual(record):
+            return []
+        years = np.unique(years_of(record))[1:-1]
+        gaps = np.isnan(annual_means(record, years, self.settings.season())).sum()
+        what = "years that lack too much of the season are gaps"
+        is_many = bool(gaps > _MOST_INCOMPLETE * len(years))
+        return [Finding(what, f"{gaps} of {len(years)}", is_many)] if gaps else []
 
 
 def _attribute(attributes: Mapping[str, object], name: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from paleosweep.inputs.grids.time.times import BEFORE, PRESENT, as_ages
 from paleosweep.inputs.records.findings import Finding
 from paleosweep.inputs.tables.headers import words_of
 
-_PLAIN = r"years?|yrs?|a|y|ages?|times?|cal|calendar|calibrated|decimal|median|in"
-_OF_UNITS = r"ad|ce|bce?|(cal|yrs?|y|ka)?bp|b2k|ka|kyrs?|ky|before|present|ago|1950|2000"
+_PLAIN = r"years?|yrs?|a|y|ages?|times?|cal|calendar|calibrated|decimal|median|in|unitless"
+_OF_UNITS = r"ad|ce|bce?|(cal|yrs?|y|ka)?bp|b2k|ka|kyrs?|ky|before|present|ago|1950|2000|14c"
 _ONLY_TIME = re.compile(rf"(({_PLAIN}|{_OF_UNITS}) )+")
 _IN_YEARS = re.compile(rf"(({_PLAIN}|ad|ce|bce?) )*")
-_PREFERENCE = (r"\b(years?|yrs?)\b", r"\b(ages?|\w*bp|b2k|ka)\b", r"\btimes?\b")
+_PREFERENCE = (r"\b(years?|yrs?)\b", r"\b(ages?|\w*bp|b2k|ka|kyrs?)\b", r"\btimes?\b")
 _RADIOCARBON = re.compile(r"14 ?c|c ?14|radiocarbon|uncal|rcybp")
 _SPELLINGS = {"b p": "bp", "a d": "ad", "b c e": "bce", "b c": "bc", "c e": "ce", "ybp": "yr bp"}
 
@@ -23,6 +24,8 @@ def time_columns(names: Sequence[str]) -> list[int]:
     """The positions of the columns named like years; else like ages; else like times."""
     texts = {k: _words(name) for k, name in enumerate(names)}
     texts = {k: text for k, text in texts.items() if _ONLY_TIME.fullmatch(f"{text} ")}
+    # Radiocarbon years are found only to be refused, so any other column comes first.
+    texts = {k: text for k, text in texts.items() if "14c" not in text} or texts
     for pattern in _PREFERENCE:
         if found := [k for k, text in texts.items() if re.search(pattern, text)]:
             return found
@@ -71,6 +74,7 @@ def with_months(years: Array, months: Array) -> Array:
     return years + (months - 0.5) / 12
 
 
+@lru_cache(maxsize=4096)
 def _words(text: str) -> str:
     text = " ".join(words_of(text))
     for spelling, usual in _SPELLINGS.items():

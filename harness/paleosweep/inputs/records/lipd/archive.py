@@ -81,7 +81,7 @@ def _damage(cause: str) -> Iterator[None]:
         yield
     except Damaged:
         raise
-    except PermissionError as error:
+    except (FileNotFoundError, PermissionError) as error:
         raise Damaged(str(error.strerror).lower()) from None
     except Exception:  # the errors of zipfile, zlib and json have no common type
         raise Damaged(cause) from None

@@ -20,7 +20,9 @@ def lipd_files(source: SourceFile, key: str) -> dict[str, Path]:
     root = source.path
     if not root.is_dir():
         return {source.name: root}
-    paths = {path.relative_to(root).as_posix(): path for path in root.rglob("*") if path.is_file()}
+    # A link to nothing is kept, to be named as a file that cannot be read.
+    found = (path for path in root.rglob("*") if path.is_file() or not path.exists())
+    paths = {path.relative_to(root).as_posix(): path for path in found}
     visible = [name for name in sorted(paths) if "/." not in f"/{name}"]
     names = [name for name in visible if name.lower().endswith(SUFFIX)]
     if not names:

@@ -20,8 +20,6 @@ from paleosweep.inputs.tables.numbers import Notation
 Column = Mapping[str, Any]
 """The attributes of a column, as the metadata have them."""
 
-_DAMAGED = "the table does not fit its metadata"
-
 
 def text_of(attributes: Mapping[str, Any], *keys: str) -> str:
     """The first of these attributes that is given, or nothing."""
@@ -75,8 +73,9 @@ class MeasurementTable:
 
     def numbers(self, position: int) -> tuple[Array, list[Finding]]:
         """A column (row,), with NaN in its gaps. Raises `ValueError` if it is mostly text."""
-        place = self._places[position]
-        cells = [row[place] for row in self._rows]
+        if isinstance(self._cells, str):
+            raise Unusable("the table does not fit its metadata", self._cells)
+        cells = self._cells[position]
         marks = (self.missing, text_of(self.columns[position], "missingValue"))
         stated = (*filter(None, marks), *(self.notation.missing or ()))
         try:  # most columns hold only numbers and NaN, which this reads much faster
@@ -93,30 +92,27 @@ class MeasurementTable:
         return values, findings
 
     @cached_property
-    def _places(self) -> list[int]:
-        """Where in a row each column is. The metadata may list them in any order."""
-        numbers = [text_of(column, "number").removesuffix(".0") for column in self.columns]
-        if not any("number" in column for column in self.columns):
-            return list(range(len(numbers)))
-        places = [int(number[:9]) - 1 if number.isdecimal() else -1 for number in numbers]
+    def _cells(self) -> list[tuple[str, ...]] | str:
+        """Those of each column, in the order of the metadata; or else what is wrong with them."""
+        places = list(range(len(self.columns)))
+        if any("number" in column for column in self.columns):
+            numbers = [text_of(column, "number").removesuffix(".0") for column in self.columns]
+            places = [int(number[:9]) - 1 if number.isdecimal() else -1 for number in numbers]
         if min(places) < 0 or len(set(places)) < len(places):
-            raise Unusable(_DAMAGED, "the columns lack numbers of their own")
-        return places
-
-    @cached_property
-    def _rows(self) -> list[list[str]]:
+            return "the columns lack numbers of their own"
         try:
-            rows = list(filter(None, csv.reader(io.StringIO(self.text, newline=""), strict=True)))
+            lines = csv.reader(io.StringIO(self.text, newline=""), strict=True)
+            rows = [row for row in lines if len(row) > 1 or (row and row[0].strip())]
         except csv.Error as error:
-            raise Unusable(_DAMAGED, str(error)) from None
-        widths = sorted(set(map(len, rows)))
+            return str(error)
         # With a cell too many or too few, nothing says which of them have moved.
-        expected = max(self._places) + 1
-        if widths and widths != [expected]:
-            found = next(width for width in widths if width != expected)
-            raise Unusable(_DAMAGED, f"a row has {found} cells for {expected} columns")
-        has_header = rows and [rows[0][place].strip() for place in self._places] == self.names
-        return rows[1:] if has_header else rows
+        width = max(places) + 1
+        if others := set(map(len, rows)) - {width}:
+            return f"a row has {min(others)} cells for {width} columns"
+        if rows and [rows[0][place].strip() for place in places] == self.names:
+            del rows[0]
+        by_place = list(zip(*rows, strict=True))
+        return [by_place[place] if rows else () for place in places]
 
 
 def _is_true(column: Column, key: str) -> bool:
