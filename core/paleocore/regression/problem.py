@@ -8,8 +8,21 @@ import numpy as np
 
 from paleocore.arrays import Array, ratio
 from paleocore.geostat.sites import Sites
+from paleocore.regression.ensemble import Analysis
 
 _NEGLIGIBLE = 1e-7  # a singular value below this share of the largest counts as rounding error
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The years of a model run, as anomalies from the climate of the calibration years.
+
+    `field` is (member, cell). `proxy_climate` (member, proxy) is the value in each proxy's cell and
+    season, which a problem that has its own `proxy_climate` needs.
+    """
+
+    field: Array
+    proxy_climate: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -25,6 +38,9 @@ class RegressionProblem:
 
     `areas` (cell,) are the cells' areas in any unit, such as the cosine of latitude, and `sites`
     are their centres. `proxy_cells` (proxy,) gives the index of the cell that each proxy lies in.
+
+    `proxy_climate` (calibration year, proxy) is the climate in each proxy's cell and season, with
+    NaN in gaps; without it, that is the `field` there. It and the `prior` serve the Kalman filter.
     """
 
     proxies: Array
@@ -33,6 +49,8 @@ class RegressionProblem:
     areas: Array
     proxy_cells: Array
     sites: Sites
+    proxy_climate: Array | None = None
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +63,56 @@ class Reconstruction:
     field: Array
     chosen: dict[str, float]
     converged: bool = True
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """A `problem` as `Method.reconstruct` describes it, and the way back to the field's units.
+
+    `means` and the mask `varies` are (cell,), and `scales` has an entry for each cell that varies.
+    """
+
+    problem: RegressionProblem
+    means: Array
+    varies: Array
+    scales: Array
+
+    @classmethod
+    def of(cls, problem: RegressionProblem) -> "Standardised":
+        known = problem.proxies[problem.calibration]
+        counts = np.isfinite(known).sum(axis=0)
+        proxy_means = ratio(np.nansum(known, axis=0), counts)
+        proxy_sds = np.sqrt(ratio(np.nansum((known - proxy_means) ** 2, axis=0), counts - 1, 0))
+        varies = np.ptp(problem.field, axis=0) > 0
+        usable = (counts > 2) & (proxy_sds > 0) & varies[problem.proxy_cells]
+        if not usable.any():
+            raise ValueError("no proxy varies in the calibration years")
+        means = problem.field.mean(axis=0)
+        areas = problem.areas[varies] / problem.areas.mean()
+        scales = problem.field.std(axis=0, ddof=1)[varies] / np.sqrt(areas)
+
+        def of_usable(climate: Array | None) -> Array | None:
+            # A proxy model's slope absorbs the units of its climate.
+            return None if climate is None else climate[:, usable]
+
+        prior = problem.prior
+        standardised = RegressionProblem(
+            (problem.proxies - proxy_means)[:, usable] / proxy_sds[usable],
+            (problem.field - means)[:, varies] / scales,
+            problem.calibration,
+            areas,
+            varies.cumsum()[problem.proxy_cells[usable]] - 1,
+            problem.sites[varies],
+            of_usable(problem.proxy_climate),
+            prior and Prior(prior.field[:, varies] / scales, of_usable(prior.proxy_climate)),
+        )
+        return cls(standardised, means, varies, scales)
+
+    def anomalies(self, values: Array) -> Array:
+        """Standardised `values` (row, cell that varies) as anomalies (row, cell)."""
+        anomalies = np.zeros((len(values), len(self.varies)))
+        anomalies[:, self.varies] = self.scales * values
+        return anomalies
 
 
 class Method(ABC):
@@ -61,33 +129,29 @@ class Method(ABC):
         constant in those years keeps its value. A proxy is ignored if it has under three values in
         them, is constant, or lies in a constant cell. If none is left, it raises `ValueError`.
         """
-        known = problem.proxies[problem.calibration]
-        counts = np.isfinite(known).sum(axis=0)
-        proxy_means = ratio(np.nansum(known, axis=0), counts)
-        proxy_sds = np.sqrt(ratio(np.nansum((known - proxy_means) ** 2, axis=0), counts - 1, 0))
-        varies = np.ptp(problem.field, axis=0) > 0
-        usable = (counts > 2) & (proxy_sds > 0) & varies[problem.proxy_cells]
-        if not usable.any():
-            raise ValueError("no proxy varies in the calibration years")
-        field_means = problem.field.mean(axis=0)
-        areas = problem.areas[varies] / problem.areas.mean()
-        field_scales = problem.field.std(axis=0, ddof=1)[varies] / np.sqrt(areas)
-        standardised = RegressionProblem(
-            (problem.proxies - proxy_means)[:, usable] / proxy_sds[usable],
-            (problem.field - field_means)[:, varies] / field_scales,
-            problem.calibration,
-            areas,
-            varies.cumsum()[problem.proxy_cells[usable]] - 1,
-            problem.sites[varies],
-        )
-        reconstruction = self._reconstruct(standardised)
-        field = np.tile(field_means, (len(problem.proxies), 1))
-        field[:, varies] += field_scales * reconstruction.field
+        standardised = Standardised.of(problem)
+        reconstruction = self._reconstruct(standardised.problem)
+        field = standardised.means + standardised.anomalies(reconstruction.field)
         return replace(reconstruction, field=field)
 
     @abstractmethod
     def _reconstruct(self, problem: RegressionProblem) -> Reconstruction:
         """Solve a problem whose proxies and field are standardised, in those same units."""
+
+
+class EnsembleMethod(Method):
+    """A method that has a spread of its own, and treats each year by itself."""
+
+    def mean(self, problem: RegressionProblem, years: int | None = None) -> Array:
+        """The field (year, cell) in the first `years`, or in all."""
+        field = np.empty((len(problem.proxies[:years]), problem.field.shape[1]))
+        for analysis in self.analyses(problem, years):
+            field[analysis.years] = analysis.mean
+        return field
+
+    @abstractmethod
+    def analyses(self, problem: RegressionProblem, years: int | None = None) -> Iterator[Analysis]:
+        """Each of the first `years` once, or of all, with an error for each member of the prior."""
 
 
 class LinearMethod(Method):

@@ -5,6 +5,7 @@ otherwise.
 """
 
 import numpy as np
+from scipy import special
 
 from paleocore.arrays import Array, ratio, sorted_quantile
 from paleocore.transfer.prediction import Prediction
@@ -57,6 +58,23 @@ def score_draws_or_point(draws: Array, truth: Array) -> dict[str, Array]:
         return score_draws(draws, truth)
     bias = draws[0] - truth
     return {"bias": bias, "absolute_error": np.abs(bias), "crps": np.abs(bias)}
+
+
+def score_normal(mean: Array, sd: Array, truth: Array) -> dict[str, Array]:
+    """As `score_draws`, for normal distributions. All three arrays have one shape.
+
+    With `z = (truth - mean) / sd`, the CRPS is `sd (z (2 Phi(z) - 1) + 2 phi(z) - 1 / sqrt(pi))`
+    (Gneiting and Raftery 2007). Where `sd` is zero it is the absolute error.
+    """
+    bias = mean - truth
+    z = ratio(np.abs(bias), sd, np.inf)
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    crps = np.abs(bias) * (2 * special.ndtr(z) - 1) + sd * (2 * density - 1 / np.sqrt(np.pi))
+    scores = {"bias": bias, "absolute_error": np.abs(bias), "crps": crps}
+    for level in LEVELS:
+        half_width = special.ndtri(0.5 + level / 200) * sd
+        scores |= score_interval(level, bias - half_width, bias + half_width)
+    return scores
 
 
 def score_prediction(prediction: Prediction, truth: Array) -> dict[str, Array]:

@@ -21,6 +21,7 @@ _SHIPPED = {
     "spacetime-reconstruction": "spacetime.reconstruction:SpacetimeReconstruction",
     "spacetime-parameters": "spacetime.parameters:KnownFieldFit",
     "regression-pseudoproxy": "regression.pseudoproxy:RegressionPseudoproxy",
+    "regression-reconstruction": "regression.reconstruction.experiment:RegressionReconstruction",
     "field-comparison": "regression.comparison:FieldComparison",
     "field-test-power": "regression.power:FieldTestPower",
     "sampler-check": "sampler_check.experiment:SamplerCheck",

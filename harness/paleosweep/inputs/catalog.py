@@ -29,6 +29,9 @@ class DataSet:
     units: str = ""
     package: str = ""
     """A folder, starting with the name of a Python package, that has the file if installed."""
+    extract: tuple[str, str] | None = None
+    """The name and checksum of a table that has the part of it that shipped sweeps use. That serves
+    if it lies among others' results, in the folder `reference` beside `$PALEOSWEEP_DATA`."""
 
     def locate(self) -> Path:
         """The file in `$PALEOSWEEP_DATA`, else in its package or the cache, else downloaded."""
@@ -41,6 +44,10 @@ class DataSet:
                 )
             if path.is_file():
                 return path
+            if self.extract:
+                path = path.parent.resolve().with_name("reference") / self.extract[0]
+                if path.is_file() and path_sha256(path) == self.extract[1]:
+                    return path
         package, _, inner = self.package.partition("/")
         if package and (found := find_spec(package)) and found.origin:
             path = Path(found.origin).parent / inner / self.name
@@ -49,7 +56,7 @@ class DataSet:
         return download(self.url, self.name, self.sha256)
 
     def has(self, sha256: str) -> bool:
-        return sha256 == self.sha256
+        return sha256 in (self.sha256, *(self.extract or ()))
 
 
 @dataclass(frozen=True)

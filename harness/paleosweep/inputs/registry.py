@@ -24,6 +24,7 @@ FORMATS: dict[str, type[FormatEntry]] = load_entries(
         "Tilia": "tables.formats.tlx:TlxEntry",
         "Cornell": "tables.formats.cornell:CornellEntry",
         "delimited text": "tables.formats.delimited:DelimitedEntry",
+        "MATLAB": "grids.formats.matlab:MatlabEntry",
         "netCDF": "grids.formats.netcdf:NetcdfEntry",
         "Zarr": "grids.formats.zarr:ZarrEntry",
     },

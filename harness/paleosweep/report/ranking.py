@@ -146,7 +146,7 @@ def _values(findings: Findings, row: Any, score: str) -> pd.DataFrame:
     headline = findings.headline
     name, _, suffix = score.partition(".")
     if headline.sample_id in outputs and name in outputs:
-        table = outputs.to_dataframe()
+        table = outputs.drop_dims(set(outputs.dims) - set(outputs[name].dims)).to_dataframe()
         if headline.sample_suffix:
             table = table[table[headline.sample_suffix] == suffix]
         pairing = table[headline.sample_id]

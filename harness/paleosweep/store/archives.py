@@ -14,7 +14,7 @@ from zarr.storage import MemoryStore
 
 from paleosweep.store.files import Files
 from paleosweep.store.store import trial_key
-from paleosweep.store.trees import ROOT_METADATA, DamagedChunk, Tree
+from paleosweep.store.trees import ENSEMBLE, ROOT_METADATA, DamagedChunk, Tree
 
 _LARGEST_PARAMETER = 1000  # values in one draw
 _NO_DATE = (1980, 1, 1, 0, 0, 0)  # so that whoever packs a trial again writes the same bytes
@@ -80,8 +80,8 @@ def _node(name: str) -> str:
 
 
 def _stays(path: str, node: Mapping[str, Any], keep: str) -> bool:
-    if path.partition("/")[0] not in ("posterior", "sample_stats"):
-        return True
+    if (group := path.partition("/")[0]) not in ("posterior", "sample_stats"):
+        return group != ENSEMBLE
     dims = tuple(node.get("dimension_names") or ())
     is_drawn = dims[:2] == ("chain", "draw")
     return keep == "parameters" and not (is_drawn and is_field(dims, node["shape"]))

@@ -20,6 +20,8 @@ from paleosweep.store.files import Files, LocalFiles, store_errors
 from paleosweep.store.storable import TIME_DECODER, storable, storable_attrs
 
 ROOT_METADATA = "zarr.json"
+ENSEMBLE = "ensemble"
+"""The group of draws that no chain has made."""
 _SUPPLEMENT = "supplement_"
 _NOT_A_TIME = np.iinfo(np.int64).min
 

@@ -74,6 +74,20 @@ class Trial:
 
 
 @dataclass(frozen=True)
+class Streamed:
+    """An array that is too large to hold, and is written as its `pieces` are made.
+
+    `coords` labels each of the `dims`. A piece is an index along the first, in any order, with the
+    values there. They are stored in single precision.
+    """
+
+    dims: tuple[str, ...]
+    coords: Mapping[str, Any]
+    pieces: Iterable[tuple[int, Array]]
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Result:
     """What a trial, or a point's pooling, has found.
 
@@ -89,6 +103,8 @@ class Result:
     """Further data sets beside `outputs`, with dimensions of their own. Names are single words."""
     warnings: Sequence[str] = ()
     """From `pool`: reasons to doubt the point's result, which the terminal and the report show."""
+    ensemble: Streamed | None = None
+    """From `score`: large draws beside the `outputs`, stored as `ensemble/field`."""
 
 
 @dataclass(frozen=True)

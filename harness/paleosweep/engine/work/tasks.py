@@ -7,9 +7,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
 import xarray as xr
 
-from paleosweep.engine.protocol.experiment import Experiment, FinishedTrial, Result, SharedStep
+from paleosweep.engine.protocol.experiment import (
+    Experiment,
+    FinishedTrial,
+    Result,
+    SharedStep,
+    Streamed,
+)
 from paleosweep.engine.protocol.hashing import stream
 from paleosweep.engine.protocol.marks import Part, merge_of
 from paleosweep.engine.protocol.slabs import Slabs
@@ -25,7 +32,7 @@ from paleosweep.store.files import remove_keys
 from paleosweep.store.ledger import Record
 from paleosweep.store.plans import Case
 from paleosweep.store.store import trial_key
-from paleosweep.store.trees import DamagedChunk, Tree
+from paleosweep.store.trees import ENSEMBLE, ArraySpec, DamagedChunk, Tree
 from paleosweep.store.unfinished import write_outline
 
 CHAIN_STRETCH_SECONDS = 2.0
@@ -319,16 +326,28 @@ def _publish(tree: Tree, ticket: TrialTicket, result: Result, **attrs: Any) -> i
     if result.outputs is not None:
         tree.add_group("outputs", result.outputs)
         tree.add_supplements(result.supplements)
+    if result.ensemble:
+        _write_ensemble(tree, result.ensemble)
     attrs |= ticket.case | {"trial_id": ticket.id, "replicate": ticket.replicate}
     return tree.publish(attrs)
+
+
+def _write_ensemble(tree: Tree, ensemble: Streamed) -> None:
+    labels = xr.Dataset(coords=ensemble.coords)
+    shape = tuple(labels.sizes[dim] for dim in ensemble.dims)
+    spec = ArraySpec(ensemble.dims, shape, (1, *shape[1:]), np.dtype("float32"), ensemble.attrs)
+    tree.add_group(ENSEMBLE, labels)
+    for index, values in ensemble.pieces:
+        tree.write(f"{ENSEMBLE}/field", spec, index, values)
+    tree.declare(f"{ENSEMBLE}/field", spec)
 
 
 def as_record(result: Result) -> Record:
     """A result's scores for the ledger. It refuses any that is not finite."""
     if not isinstance(result, Result):
         raise TypeError(f"the experiment returned a {type(result).__name__}; return a Result")
-    if result.supplements and result.outputs is None:
-        raise ValueError("a result with supplements needs outputs too")
+    if (result.supplements or result.ensemble) and result.outputs is None:
+        raise ValueError("a result with supplements or an ensemble needs outputs too")
     scores = {str(name): float(value) for name, value in result.scores.items()}
     for name, value in scores.items():
         if not math.isfinite(value):

@@ -1,4 +1,4 @@
-"""What a user's method is given in `regression-pseudoproxy`, and what its row gains."""
+"""What a user's method is given in the regression experiments, and what its row gains."""
 
 import math
 import re
@@ -30,6 +30,14 @@ def pose_problem(problem: RegressionProblem, years: Array, lat: Array, lon: Arra
         write_table(folder / "years.csv", {"year": years, "calibration": is_calibration})
         write_table(folder / "cells.csv", {"lat": lat, "lon": lon, "area": problem.areas})
         write_table(folder / "sites.csv", {"cell": problem.proxy_cells + 1})
+        prior = problem.prior
+        for name, values, column in (
+            ("proxy_climate.csv", problem.proxy_climate, "proxy"),
+            ("prior.csv", prior.field if prior else None, "cell"),
+            ("prior_proxy_climate.csv", prior.proxy_climate if prior else None, "proxy"),
+        ):
+            if values is not None:
+                write_matrix(folder / name, values, column)
 
     return PosedProblem(problem, write, (len(years), len(lat)))
 

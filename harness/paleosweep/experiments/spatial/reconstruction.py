@@ -22,6 +22,7 @@ from paleosweep.experiments.common.pooling import (
     require_like_spread,
     stack_replicates,
 )
+from paleosweep.experiments.common.regions import Region, RegionName, check_regions, region_shares
 from paleosweep.experiments.common.row_tables import joined_supplements
 from paleosweep.experiments.spatial.base import FieldExperiment, FieldInputs
 from paleosweep.experiments.spatial.figures import (
@@ -29,7 +30,6 @@ from paleosweep.experiments.spatial.figures import (
     region_means,
     residuals_by_region,
 )
-from paleosweep.experiments.spatial.regions import Region, RegionName, check_regions, region_shares
 from paleosweep.experiments.spatial.self_check import (
     SelfCheck,
     check_against_proxies,
@@ -50,7 +50,7 @@ class FieldReconstruction(FieldExperiment):
     """Regions and latitude bands by name, each of which gets a mean with its interval."""
 
     def cases(self, inputs: FieldInputs) -> list[Case]:
-        check_regions(self.regions, inputs.fields)
+        check_regions(self.regions, inputs.fields.grid, inputs.fields.ensemble.present.all(axis=0))
         if self.model.is_own:
             notes.remark(
                 "a method of your own is not checked against its proxies; "

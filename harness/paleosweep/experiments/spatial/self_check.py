@@ -12,9 +12,9 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.spatial.conflict import ProxyCheck, RegionCheck
 from paleocore.spatial.observed import ObservedField
+from paleosweep.experiments.common.regions import DOMAIN
 from paleosweep.experiments.common.row_tables import as_supplement
 from paleosweep.experiments.spatial.fields import ClimateVariable, Fields
-from paleosweep.experiments.spatial.regions import DOMAIN
 
 _LEVEL = 0.002  # of each kind of test, which its regions share equally
 _LOW_COVERAGE = 0.8  # with many cells, a trifling shortfall is significant too

@@ -10,11 +10,11 @@ from numpy.random import Generator
 
 from paleocore.arrays import Array
 from paleocore.spatial.summaries import area_mean, homogeneity, significance
+from paleosweep.experiments.common.regions import mean_label
 from paleosweep.experiments.common.row_tables import as_supplement
 from paleosweep.experiments.spatial.base import PRIOR_DRAWS, DrawPrior
 from paleosweep.experiments.spatial.field_draws import FieldDraws, Unknowns
 from paleosweep.experiments.spatial.fields import Fields
-from paleosweep.experiments.spatial.regions import mean_label
 
 _ENDS_90 = (0.05, 0.95)
 _LONG_NAMES = {

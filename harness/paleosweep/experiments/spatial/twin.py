@@ -27,17 +27,17 @@ from paleosweep.experiments.common.pooling import (
     mean_outputs,
     require_like_spread,
 )
-from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
-from paleosweep.experiments.spatial.data_settings import TwinPseudoproxies
-from paleosweep.experiments.spatial.field_draws import FieldDraws, Unknowns
-from paleosweep.experiments.spatial.fields import Fields
-from paleosweep.experiments.spatial.regions import (
+from paleosweep.experiments.common.regions import (
     Region,
     RegionName,
     check_regions,
     mean_label,
     region_shares,
 )
+from paleosweep.experiments.spatial.base import PRIOR_DRAWS, FieldExperiment, FieldInputs
+from paleosweep.experiments.spatial.data_settings import TwinPseudoproxies
+from paleosweep.experiments.spatial.field_draws import FieldDraws, Unknowns
+from paleosweep.experiments.spatial.fields import Fields
 from paleosweep.store.plans import Case
 
 _AREA_WEIGHTED = ("crps", "prior_crps", "coverage_90")
@@ -79,7 +79,7 @@ class IdenticalTwin(FieldExperiment):
 
     def cases(self, inputs: FieldInputs) -> list[Case]:
         super().cases(inputs)
-        check_regions(self.regions, inputs.fields)
+        check_regions(self.regions, inputs.fields.grid, inputs.fields.ensemble.present.all(axis=0))
         members = inputs.fields.members
         if unknown := [name for name in self.truths or () if name not in members]:
             raise InputError(f"truths: '{unknown[0]}' is no member; {suggest(unknown[0], members)}")

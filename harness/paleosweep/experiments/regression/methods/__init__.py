@@ -1,12 +1,21 @@
-"""The registry of regression methods, and the items of `methods` that choose among them."""
+"""The registry of regression methods, and the section of a sweep that chooses among them."""
 
 import re
 from typing import Self
 
+from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from paleosweep.experiments.common.own_fields import CommandMethod, ImportedMethod, OwnMethod
+from paleocore.arrays import Array
+from paleocore.regression.problem import RegressionProblem
+from paleosweep.experiments.common.own_fields import (
+    CommandMethod,
+    Estimate,
+    ImportedMethod,
+    OwnMethod,
+)
 from paleosweep.experiments.regression.methods.entry import RegressionEntry
+from paleosweep.experiments.regression.own_method import pose_problem
 from paleosweep.settings.choices import Choice, chosen_by, load_entries
 
 METHODS: dict[str, type[RegressionEntry]] = load_entries(
@@ -33,6 +42,21 @@ class RegressionMethod(Choice[RegressionEntry | OwnMethod]):
     @property
     def label(self) -> str:
         return self.name or re.split("[:.]", self.method)[-1]
+
+    @property
+    def ignores_prior(self) -> bool:
+        entry = self.entry()
+        return isinstance(entry, RegressionEntry) and not entry.uses_prior
+
+    def estimate(
+        self, problem: RegressionProblem, years: Array, lat: Array, lon: Array, rng: Generator
+    ) -> Estimate:
+        """`years` (year,) are the calendar's, and `lat` and `lon` (cell,) the cells' centres."""
+        entry = self.entry()
+        if isinstance(entry, OwnMethod):
+            return entry.estimate(pose_problem(problem, years, lat, lon), rng)
+        found = entry.built().reconstruct(problem)
+        return Estimate(found.field[None], found.chosen, found.converged)
 
     @model_validator(mode="after")
     def _check_label(self) -> Self:

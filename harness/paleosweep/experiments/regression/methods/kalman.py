@@ -1,5 +1,7 @@
 """`kalman`: an offline ensemble Kalman filter."""
 
+from typing import ClassVar
+
 from pydantic import PositiveFloat
 
 from paleocore.regression.kalman import OfflineKalman
@@ -7,6 +9,8 @@ from paleosweep.experiments.regression.methods.entry import RegressionEntry
 
 
 class OfflineKalmanEntry(RegressionEntry):
+    uses_prior: ClassVar[bool] = True
+
     localisation_km: PositiveFloat | None = None
 
     def built(self) -> OfflineKalman:

@@ -66,6 +66,21 @@ def _least_size(start: bytes) -> int:
     return offset + 8 + length * _BYTES_BY_TYPE.get(flags & 0xFF, 0)
 
 
+def _unnested(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """A column whose cells are data frames is spread over their rows, as by tidyr's `unnest`."""
+    import pandas as pd
+
+    is_nested = [len(frame) > 0 and all(isinstance(cell, pd.DataFrame) for cell in cells)
+                 for _, cells in frame.items()]  # fmt: skip
+    if sum(is_nested) != 1:
+        return frame
+    name = frame.columns[is_nested.index(True)]
+    parts = list(frame[name])
+    rows = [row for row, part in enumerate(parts) for _ in range(len(part))]
+    outer = frame.drop(columns=name).iloc[rows].reset_index(drop=True)
+    return pd.concat([outer, pd.concat(parts, ignore_index=True)], axis=1)
+
+
 def _tables(value: Any, name: str, last: str) -> Iterator[tuple[str, "pd.DataFrame | pd.Series"]]:
     """Every data frame, matrix and vector, also inside lists, by its name in R, as in `SWAP$spec`.
 
@@ -78,7 +93,7 @@ def _tables(value: Any, name: str, last: str) -> Iterator[tuple[str, "pd.DataFra
         for key, part in value.items():
             yield from _tables(part, f"{name}${key}".lstrip("$"), str(key))
     elif isinstance(value, pd.DataFrame):
-        yield name, value
+        yield name, _unnested(value)
     elif hasattr(value, "to_pandas") and value.ndim == 2:
         yield name, value.to_pandas().rename_axis(index=None, columns=None)
     elif hasattr(value, "to_pandas") and value.ndim == 1:

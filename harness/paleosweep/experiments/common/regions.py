@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from paleocore.arrays import Array
@@ -12,7 +13,6 @@ from paleocore.spatial.summaries import area_mean
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_settings import Latitude, Longitude
-from paleosweep.experiments.spatial.fields import Fields
 from paleosweep.inputs.grids.land import land_share
 from paleosweep.settings.base import Settings
 
@@ -49,10 +49,12 @@ class Region(Settings):
         return shares * (land_share(grid) if self.surface == "land" else 1 - land_share(grid))
 
 
-def check_regions(regions: Mapping[str, Region], fields: Fields) -> None:
-    """Refuse a region without cells, and warn of one whose mean is that of only a part."""
-    grid = fields.grid
-    present = np.asarray(fields.ensemble.present.all(axis=0))
+def check_regions(regions: Mapping[str, Region], grid: Grid, present: ArrayLike) -> None:
+    """Refuse a region without cells, and warn of one whose mean is that of only a part.
+
+    `present` (lat, lon) masks the cells that are reconstructed.
+    """
+    present = np.asarray(present)
     for name, region in regions.items():
         if not (shares := region.shares(grid))[present].any():
             raise InputError(

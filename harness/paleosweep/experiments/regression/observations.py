@@ -1,0 +1,210 @@
+"""Reading real records and their target into a network on the domain's cells."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+from pydantic import Field
+
+from paleocore.arrays import Array
+from paleocore.geostat.grid import Grid
+from paleocore.geostat.sites import Sites
+from paleocore.regression.network import Network
+from paleocore.regression.proxy_models import Screened, Screening
+from paleosweep import notes
+from paleosweep.errors import InputError
+from paleosweep.experiments.regression.runs import ANNUAL_MEAN, PriorReader, PriorRun, YearlyRun
+from paleosweep.experiments.regression.seasons import Candidate, SeasonalTarget
+from paleosweep.experiments.regression.years import Period, rows_of, year_numbers
+from paleosweep.inputs.grids.time.seasons import Season
+from paleosweep.inputs.grids.time.yearly import LacksSeason
+from paleosweep.inputs.records.annual import annual_means
+from paleosweep.inputs.records.reading import read_records
+from paleosweep.inputs.records.record import LeftOut, Record
+from paleosweep.inputs.records.settings import RecordSources
+from paleosweep.settings.base import Settings
+
+logger = logging.getLogger(__name__)
+
+_MOST_NAMED = 3
+
+
+class ProxyModelSettings(Settings):
+    """How each record is related to the target in its cell, within the calibration."""
+
+    seasons: tuple[Candidate, ...] | None = Field(None, min_length=1)
+    """Those to choose from, by name or by months, if the target is monthly."""
+    least_years: int = Field(25, ge=5)
+    """A record needs so many calibration years."""
+    significance: float | None = Field(None, gt=0, lt=1)
+    """Keep only the records whose correlation is significant at this level."""
+
+    def screening(self) -> Screening:
+        return Screening(self.least_years, self.significance)
+
+    def reasons(self, screened: Screened) -> list[str]:
+        """Why each record is left out, or nothing if it is not."""
+        reasons = {
+            f"fewer than {self.least_years} years in the calibration": screened.is_short,
+            "constant in the calibration": screened.is_constant,
+            f"no significant correlation at the level {self.significance}": screened.is_weak,
+        }
+        return np.select(list(reasons.values()), list(reasons), "").tolist()
+
+
+class ObservedData(Settings):
+    target: YearlyRun
+    """The instrumental field."""
+    records: RecordSources
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The `network` of the `records`, on those `cells` of the `grid` that are reconstructed.
+
+    `withheld` (year, cell) is the target in the verification, which the network knows nothing of.
+    `seasons` names the network's, and `left_out` the records that it lacks.
+    """
+
+    grid: Grid
+    cells: Array
+    units: str
+    network: Network
+    records: Sequence[Record]
+    left_out: Sequence[LeftOut]
+    seasons: Sequence[str]
+    withheld: Array
+
+    def centres(self) -> tuple[Array, Array]:
+        lat, lon = self.grid.centres()
+        return lat[self.cells], lon[self.cells]
+
+    def screened(self, settings: ProxyModelSettings, key: str) -> Screened:
+        """It says what is left out, and refuses a network of which nothing is left."""
+        screened = self.network.screened(settings.screening())
+        reasons = np.array(settings.reasons(screened))
+        for reason in dict.fromkeys(reasons[reasons != ""]):
+            _say_left_out([r.name for r in compress(self.records, reasons == reason)], reason, key)
+        if not screened.usable.any():
+            raise InputError(
+                f"{key}: every record is left out ({'; '.join(dict.fromkeys(reasons))}); change "
+                "the calibration, least_years or significance"
+            )
+        return screened
+
+
+@dataclass(frozen=True)
+class ObservationReader:
+    """`unmasked` (cell,) marks the cells that may be used, and `key` is the section of `data`."""
+
+    data: ObservedData
+    grid: Grid
+    unmasked: Array
+    span: Period
+    calibration: Period
+    key: str
+    verification: Period | None = None
+    seasons: Sequence[Candidate] | None = None
+    prior: PriorRun | None = None
+
+    def read(self) -> Observations:
+        season = self.data.target.season() or ANNUAL_MEAN
+        calibration = year_numbers(self.calibration)
+        withheld = year_numbers(self.verification) if self.verification else calibration[:0]
+        years = np.union1d(calibration, withheld)
+        key = f"{self.key}.target"
+        target = self.data.target.read(season, self.grid, years, key)
+        if (lacking := np.setdiff1d(years, target.years)).size:
+            raise InputError(
+                f"{key}: {self.data.target.source.name} lacks {len(lacking)} of the years, from "
+                f"{lacking[0]} to {lacking[-1]}; shorten the calibration or the verification"
+            )
+        field = target.in_years(calibration)
+        reader = prior = None
+        if self.prior:
+            reader = PriorReader(self.prior, self.grid, self.calibration, target.units)
+            prior = reader.read(self.prior.season() or season)
+        cells = self._cells(field, prior.values if prior else None)
+        records, record_cells, left_out = self._records(cells)
+        seasonal = SeasonalTarget(self.data.target, season, self.grid, key)
+        climates = seasonal.read(self.seasons, target.is_subannual, calibration, withheld)
+        lat, lon = (axis[cells] for axis in self.grid.centres())
+        network = Network(
+            self._proxies(records, list(climates) or [None]),
+            field[:, cells],
+            rows_of(self.calibration, self.span),
+            np.cos(np.radians(lat)) + 1e-6,
+            np.searchsorted(cells, record_cells),
+            Sites.on_sphere(lat, lon),
+            np.array([own[:, record_cells] for own in climates.values()]) if climates else None,
+        )
+        if reader and prior:
+            reader.check_spread(prior.values[:, cells], network.field)
+            local = [_in_season(reader, s, prior.years)[:, record_cells] for s in climates]
+            prior_climate = np.array(local) if local else None
+            network = replace(network, prior=prior.values[:, cells], prior_climate=prior_climate)
+        names = [own.statistic for own in climates or [season]]
+        tested = target.in_years(withheld)[:, cells]
+        return Observations(
+            self.grid, cells, target.units, network, records, left_out, names, tested
+        )
+
+    def _cells(self, field: Array, prior: Array | None) -> Array:
+        kept = self.unmasked & (np.ptp(field, axis=0) > 0)
+        if lacking := (self.unmasked & ~kept).sum():
+            message = "%s.target: %d of %d cells have gaps or never vary, and are left out"
+            notes.warn(message, self.key, lacking, self.unmasked.sum())
+        if prior is not None and (gaps := kept & np.isnan(prior).any(axis=0)).any():
+            notes.warn("%s.prior: %d cells have gaps, and are left out", self.key, gaps.sum())
+            kept &= ~gaps
+        if kept.sum() < 2:
+            raise InputError(
+                f"{self.key}.target: fewer than two cells have every year; change data.domain, "
+                "data.mask or the years"
+            )
+        return np.flatnonzero(kept)
+
+    def _records(self, cells: Array) -> tuple[list[Record], Array, list[LeftOut]]:
+        """Those in the `cells`, the cell of each, and the others."""
+        key = f"{self.key}.records"
+        found = read_records(self.data.records, key)
+        places = self.grid.locate(*np.array([(r.lat, r.lon) for r in found.records]).T)
+        kept = np.isin(places, cells)
+        left_out = list(found.left_out)
+        for reason, mask in {
+            "outside the domain": places < 0,
+            "in a cell that is masked or has gaps": (places >= 0) & ~kept,
+        }.items():
+            names = [record.name for record in compress(found.records, mask)]
+            _say_left_out(names, reason, key)
+            left_out += [LeftOut(name, reason) for name in names]
+        if not kept.any():
+            raise InputError(f"{key}: none lies in a cell of the target; change data.domain")
+        return list(compress(found.records, kept)), places[kept], left_out
+
+    def _proxies(self, records: Sequence[Record], seasons: Sequence[Season | None]) -> Array:
+        """As (season, year, record). A season in the records' own section holds for all."""
+        years = year_numbers(self.span)
+        given = self.data.records.season()
+        by_season = [[annual_means(r, years, given or own) for r in records] for own in seasons]
+        return np.array(by_season).swapaxes(1, 2).copy()
+
+
+def _in_season(reader: PriorReader, season: Season, years: Array) -> Array:
+    try:
+        return reader.read(season).in_years(years)
+    except LacksSeason:
+        raise InputError(
+            f"{reader.key}: it has no {season.statistic}, which proxy models may choose; give a "
+            "monthly run, or set proxy_models.seasons to the target's statistic alone"
+        ) from None
+
+
+def _say_left_out(names: Sequence[str], reason: str, key: str) -> None:
+    if names:
+        some = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+        notes.remark("%s: %d left out, %s: %s", key, len(names), reason, some)
+    for name in names[_MOST_NAMED:]:
+        logger.debug("%s: %s is left out, %s", key, name, reason)

@@ -1,0 +1,1 @@
+"""`regression-reconstruction`: the field of the Common Era from real records."""
