@@ -6,6 +6,7 @@ from paleocore.lazy import lazy_names
 
 if TYPE_CHECKING:
     from paleocore.comparison.equality import FieldTest, FittedFields
+    from paleocore.comparison.paired import PairedFieldTest
     from paleocore.geostat.grid import Grid, regrid
     from paleocore.geostat.matern import MaternField
     from paleocore.geostat.sites import Sites
@@ -47,6 +48,7 @@ __all__ = [
     "MultivariateProcess",
     "NormalPrediction",
     "OfflineKalman",
+    "PairedFieldTest",
     "Prediction",
     "RandomisedTrees",
     "RegEM",
@@ -93,5 +95,6 @@ _HOMES = {
     "regression.problem": ("RegressionProblem",),
     "regression.regem": ("HybridRegEM", "RegEM"),
     "comparison.equality": ("FieldTest", "FittedFields"),
+    "comparison.paired": ("PairedFieldTest",),
 }
 __getattr__, __dir__ = lazy_names(__name__, _HOMES)

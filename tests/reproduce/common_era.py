@@ -47,13 +47,8 @@ def north_america_regression(sweep):
 
 def field_test_table_1(sweep):
     rows = _with_paper(points(sweep), 0, "size", (10, 15, 20))
-    columns = {
-        "The others: cells a side": "{r[size]}",
-        "Mean, variance, ranges": _fields,
-        "Rejection rate": lambda r: beside(r["rejection_rate"], r["paper"], ".3f"),
-    }
     checks = {f"at least 56 rates come back within {TOLERANCE}": rows.agrees.sum() >= 56}
-    return Section(paragraphs(_agreement(rows), table(rows[~rows.agrees], columns)), checks)
+    return Section(paragraphs(_agreement(rows), _disagreements(rows)), checks)
 
 
 def field_test_table_2(sweep):
@@ -84,6 +79,50 @@ def field_test_calibrated(sweep):
     )
     checks = {"it rejects 3-7% of true nulls": sizes.between(0.03, 0.07).all()}
     return Section(paragraphs(text, _by_smoothness(power)), checks)
+
+
+def field_test_true_covariance(sweep):
+    rows = _with_paper(points(sweep), 0, "size", (10, 15, 20))
+    sizes = rows.rejection_rate[_is_null(rows)]
+    text = f"{_agreement(rows)} It rejects {span(sizes, '.1%')} of true nulls at the 5% level."
+    checks = {
+        f"at least 56 rates are within {TOLERANCE} of Table 1": rows.agrees.sum() >= 56,
+        "it rejects at most 7% of true nulls": (sizes <= 0.07).all(),
+    }
+    return Section(paragraphs(text, _disagreements(rows)), checks)
+
+
+def field_test_paired(sweep):
+    rows = points(sweep)
+    series = ["years", "autocorrelation", "slow_share"]
+    both = rows[_is_null(rows)].merge(rows[~_is_null(rows)], on=series, suffixes=("", "_apart"))
+    columns = {
+        "Years": "{r[years]:,}",
+        "Autocorrelation": "{r[autocorrelation]:g}",
+        "Slow share": "{r[slow_share]:g}",
+        "Size: paired": "{r[paired_rejection_rate]:.3f}",
+        "Size: published": "{r[rejection_rate]:.3f}",
+        "Power: paired": "{r[paired_rejection_rate_apart]:.3f}",
+        "Power: published": "{r[rejection_rate_apart]:.3f}",
+    }
+    checks = {
+        "without a slow part, the paired test rejects at most 7% of true nulls": (
+            both.paired_rejection_rate[both.slow_share == 0] <= 0.07
+        ).all(),
+        "in 1,000 years it rejects at least 90% where one range is longer by a fifth": (
+            both.paired_rejection_rate_apart[both.years == 1000] >= 0.9
+        ).all(),
+    }
+    return Section(table(both, columns), checks)
+
+
+def _disagreements(rows):
+    columns = {
+        "The others: cells a side": "{r[size]}",
+        "Mean, variance, ranges": _fields,
+        "Rejection rate": lambda r: beside(r["rejection_rate"], r["paper"], ".3f"),
+    }
+    return table(rows[~rows.agrees], columns)
 
 
 def _regressions(rows, header, key):

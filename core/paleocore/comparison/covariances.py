@@ -22,18 +22,25 @@ _LEAST_EIGENVALUE = 1e-9  # smooth models of long range are singular to rounding
 _CACHE_BYTES = 3e8  # of whitening matrices; those that do not fit are computed at each use
 
 
-def candidate_models(sites: Sites, covariance: Covariance) -> Array:
+def candidate_models(
+    sites: Sites, covariance: Covariance, smoothness: float | None = None
+) -> Array:
     """The grid (model, 2) of Matérn ranges, in the sites' unit of distance, and smoothnesses.
 
     The length scale, `range * sqrt(2 smoothness)`, runs from a fifth of the median distance between
     nearest neighbours to four times the longest distance: from no correlation to a nearly constant
-    field. The exponential is the Matérn of smoothness one half.
+    field. The exponential is the Matérn of smoothness one half. A `smoothness` fixes that of the
+    Matérn, whose ranges are then as fine as the exponential's.
     """
+    if smoothness is not None and (covariance != "matern" or not smoothness > 0):
+        raise ValueError("only the Matérn covariance takes a smoothness, which must be positive")
+    is_fitted = covariance == "matern" and smoothness is None
     distances = sites.distances(np.arange(len(sites)))
     spacing = np.median(np.where(distances > 0, distances, np.inf).min(axis=1))
     least, most = np.log([spacing / 5, 4 * distances.max()])
-    length_scales = np.exp(np.arange(least, most, np.log(_RANGE_RATIOS[covariance])))
-    smoothnesses = _SMOOTHNESSES if covariance == "matern" else [0.5]
+    step = _RANGE_RATIOS["matern" if is_fitted else "exponential"]
+    length_scales = np.exp(np.arange(least, most, np.log(step)))
+    smoothnesses = _SMOOTHNESSES if is_fitted else [smoothness or 0.5]
     return np.array([(r / np.sqrt(2 * s), s) for s in smoothnesses for r in length_scales])
 
 

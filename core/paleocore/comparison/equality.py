@@ -54,6 +54,9 @@ class FieldTest:
     The first fields lie on `sites`, and the second on `other_sites`, by default the same.
     `covariance` is "exponential", or "matern", whose smoothness is fitted too. Ranges are fitted on
     a grid, with steps of 10% for the one and 30% for the other. If `is_mean_known`, m is zero.
+    A `smoothness` fixes the Matérn's order (section 4.2), with steps of 10%. A `known` pair of
+    Matérn range and smoothness takes the place of any fit of R (section 3.2); `causes` then cannot
+    tell a difference in range.
 
     The Kolmogorov-Smirnov distribution ignores that the model was fitted, so the test rejects too
     often if the mean is estimated or the field is smooth. With `bootstraps` above zero, p-values
@@ -69,8 +72,9 @@ class FieldTest:
     def __init__(
         self, sites: Sites, other_sites: Sites | None = None, *,
         covariance: Covariance = "exponential", is_mean_known: bool = True, bootstraps: int = 0,
+        smoothness: float | None = None, known: tuple[float, float] | None = None,
     ) -> None:  # fmt: skip
-        models = candidate_models(sites, covariance)
+        models = np.array([known]) if known else candidate_models(sites, covariance, smoothness)
         self.first = Whiteners(sites, models)
         self.second = self.first if other_sites is None else Whiteners(other_sites, models)
         self._is_mean_known = is_mean_known

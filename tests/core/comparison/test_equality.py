@@ -20,6 +20,24 @@ def fitted(test, first, second):
     return FittedFields.of(first, test.first), FittedFields.of(second, test.second)
 
 
+def test_a_known_covariance_whitens_both_fields():
+    first, second = fields(0, 6, smoothness=1.5), fields(1, 6, range_=3, smoothness=1.5)
+    lags = SQUARE.distances(np.arange(64))
+    correlation = Variogram("matern", 2.0, smoothness=1.5).correlation(lags)
+    whitening = linalg.inv(linalg.sqrtm(correlation))
+    test = FieldTest(SQUARE, known=(2.0, 1.5))
+    expected = stats.ks_2samp(first @ whitening, second @ whitening, axis=1).pvalue
+    np.testing.assert_allclose(test.p_values(*fitted(test, first, second)), expected)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_fixed_order_is_kept_and_its_range_comes_back(order):
+    test = FieldTest(SQUARE, covariance="matern", smoothness=order)
+    forms = FittedFields.of(fields(2, 60, smoothness=order), test.first).forms
+    best = test.first.models[forms.log_likelihoods(0).sum(axis=1).argmax()]
+    assert (test.first.models[:, 1] == order).all() and best[0] == pytest.approx(2, rel=0.1)
+
+
 def test_ks_statistics_equal_scipys_even_with_ties():
     first, second = np.split(np.random.default_rng(0).integers(0, 9, (20, 30)), [12], axis=1)
     np.testing.assert_allclose(

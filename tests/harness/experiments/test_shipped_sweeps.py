@@ -66,8 +66,13 @@ REDUCED = {
         "Differences from the best",
     ),
     "field-test-calibrated": (PAIRS, "Size and power"),
+    "field-test-paired": (
+        {"size": 4, "replicates": 4, "grid": {"range_2": [2, 2.4]}, "years": 20},
+        "Size and power of both",
+    ),
     "field-test-table-1": (PAIRS, "Size and power"),
     "field-test-table-2": (PAIRS | {"smoothness": 2}, "Size and power"),
+    "field-test-true-covariance": (PAIRS, "Size and power"),
     "glasso-penalty": (SMALL | {"grid.model.penalty": [0.3, 2]}, "Calibration"),
     "global-glacial": (GLOBE, "Maps"),
     "global-glacial-cross-validation": (

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -26,7 +26,12 @@ from paleosweep.experiments.common.masks import Mask, read_mask
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
 from paleosweep.experiments.common.sites import locate_sites, require_rows
 from paleosweep.experiments.regression.compared_units import Compared, in_like_units
-from paleosweep.experiments.regression.figures import p_values_by_region
+from paleosweep.experiments.regression.figures import field_test_figures
+from paleosweep.experiments.regression.pooled_tests import (
+    PAIRED_OUTPUTS,
+    with_like_tests,
+    yearly_percentiles,
+)
 from paleosweep.experiments.regression.regional_comparison import (
     CAUSE_SCORES,
     RegionalTest,
@@ -72,6 +77,8 @@ class ComparedData(Settings):
 
 class FieldComparison(Experiment):
     """Whether reconstructions differ in mean or covariance, by region and year."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: ComparedData
     test: RegionalTest = RegionalTest()
@@ -126,29 +133,46 @@ class FieldComparison(Experiment):
 
     def cases(self, inputs: dict[str, Series]) -> list[Case]:
         self.test.boxes(inputs)
+        self.test.check_paired(len(year_numbers(self.data.years)))
+        for first, second in combinations(inputs, 2):
+            if not inputs[first].has_sites_of(inputs[second]):
+                notes.remark("test: no paired test of %s and %s, whose sites differ", first, second)
         return [{}]
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
-        tests = self.test.compare(trial.inputs, year_numbers(self.data.years))
+        years = year_numbers(self.data.years)
+        are_errors = self.data.target is not None
+        tests = self.test.compare(trial.inputs, years, trial.rng("swaps"), are_errors=are_errors)
         scores = dict[str, float]()
         for pair in tests.pair.values:
             scores |= {f"{k}.{pair}": v for k, v in pair_scores(tests.sel(pair=pair)).items()}
         if tests.sizes["year"] >= _LEAST_YEARS - 1:
             for name, series in trial.inputs.items():
                 scores |= {f"{k}_{name}": v for k, v in self.test.autocorrelated(series).items()}
-        tests.attrs |= {"table": "", "columns": list(tests.data_vars)}
+        tests.attrs |= {"table": "", "columns": [k for k in tests if k not in PAIRED_OUTPUTS]}
         return Result(scores, tests)
 
     def pool(self, inputs: dict[str, Series], trials: Sequence[FinishedTrial]) -> Result:
-        return Result(pool_trials(trials, is_rmse), stack_replicates(trials))
+        trials, warnings = with_like_tests(trials)
+        outputs = stack_replicates(trials)
+        # Replicates differ only in the paired test's swaps.
+        percentiles = yearly_percentiles(trials[:1], first_replicate(outputs).p_value)
+        supplements = {}
+        if "paired_p_value" in outputs:
+            paired = outputs[PAIRED_OUTPUTS].dropna("pair")
+            supplements["paired"] = paired.assign_attrs(table="", columns=PAIRED_OUTPUTS)
+        outputs = outputs.assign(p_value_percentiles=percentiles)
+        scores = pool_trials(trials, is_rmse)
+        return Result(scores, outputs, supplements=supplements, warnings=warnings)
 
     @classmethod
     def report_headline(cls) -> Headline:
-        return Headline(("rejection_rate", "p_value", "discovery_rate", *CAUSE_SCORES))
+        rates = ("rejection_rate", "paired_rejection_rate")
+        return Headline((*rates, "p_value", "paired_p_value", "discovery_rate", *CAUSE_SCORES))
 
     @classmethod
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
-        yield p_values_by_region(first_replicate(point.outputs))
+        yield from field_test_figures(first_replicate(point.outputs), point.settings["test.level"])
 
     def _read(self, settings: Target, key: str) -> Compared:
         header = ""

@@ -35,18 +35,62 @@ def hemispheric_mean(outputs: xr.Dataset) -> Picture:
     )
 
 
+def field_test_figures(outputs: xr.Dataset, level: float) -> Iterator[Picture]:
+    """Those that the pooled outputs allow, which an earlier release may have stored."""
+    yield p_values_by_region(outputs)
+    if "p_value_percentiles" in outputs:
+        yield yearly_p_values(outputs, level)
+
+
 def p_values_by_region(outputs: xr.Dataset) -> Picture:
-    """The field test's mean p-value over the years, for each pair of fields and each region."""
+    """The published test's mean p-value, and the paired test's, for each pair and region."""
     means = outputs.p_value.mean(outputs.p_value.dims[-1])
-    figure, (ax,) = panels(1, 1, 0.8 + 0.2 * means.pair.size, 4 + 0.4 * min(means.region.size, 12))
-    figure.colorbar(ax.imshow(means, vmin=0, vmax=1, aspect="auto"), label="mean p-value")
-    pairs = [pair.split("_") for pair in means.pair.values]
+    tests = {"published": means}
+    caption = "The published test's p-values are means over the years. Dark pairs differ."
+    if "paired_p_value" in outputs:
+        tests["paired"] = outputs.paired_p_value
+        caption += (
+            " The paired test takes all years at once, and allows for errors that two fields share,"
+            " as those from the same proxies do."
+        )
+        if outputs.paired_p_value.isnull().any():
+            caption += " It is blank for pairs on different sites."
+    width = 4 + 0.3 * len(tests) * min(means.region.size, 12)
+    figure, axes = panels(len(tests), 2, 1.1 + 0.2 * means.pair.size, width, sharey=True)
+    for ax, (title, p_values) in zip(axes, tests.items(), strict=True):
+        image = ax.imshow(p_values, vmin=0, vmax=1, aspect="auto")
+        ax.set_xticks(range(means.region.size), means.region.values)
+        ax.set(xlabel="region", title=title)
+    axes[0].set_yticks(range(means.pair.size), _pair_labels(outputs))
+    figure.colorbar(image, ax=axes, label="mean p-value")
+    return picture(figure, "The field test", caption)
+
+
+def yearly_p_values(outputs: xr.Dataset, level: float) -> Picture:
+    """Figure 6 of Li and Smerdon (2012): a box for each pair, in the region of lowest p-values."""
+    percentiles = outputs.p_value_percentiles
+    least, lower, median, upper, most = percentiles.values.T
+    places = np.arange(len(median))
+    figure, (ax,) = panels(1, 1, 1.1 + 0.25 * len(places))
+    ax.hlines(places, least, most, color="black", linewidth=1, zorder=0)
+    ax.barh(places, upper - lower, 0.6, lower, color="lightsteelblue", edgecolor="black")
+    ax.vlines(median, places - 0.3, places + 0.3, color="black", linewidth=2)
+    ax.axvline(level, color="grey", linewidth=0.8)
+    ax.set_yticks(places, _pair_labels(outputs))
+    ax.set(xlabel="p-value", xlim=(-0.01, 1.01), ylim=(len(places) - 0.5, -0.5))
+    caption = (
+        f"Of the published test in region {percentiles.attrs['region']}, where their mean is "
+        "least, over the years of all replicates. Boxes hold the middle half, and whiskers the "
+        "middle 98%. The grey line is the test's level."
+    )
+    return picture(figure, "Yearly p-values", caption)
+
+
+def _pair_labels(outputs: xr.Dataset) -> list[str]:
+    pairs = [pair.split("_") for pair in outputs.pair.values]
     if "name" in outputs.coords:  # the names of methods may hold underscores themselves
         pairs = list(combinations(outputs.name.values, 2))
-    ax.set_yticks(range(means.pair.size), [" and ".join(pair) for pair in pairs])
-    ax.set_xticks(range(means.region.size), means.region.values)
-    ax.set_xlabel("region")
-    return picture(figure, "The field test", "Over all years. Dark pairs differ.")
+    return [" and ".join(pair) for pair in pairs]
 
 
 def efficiency_maps(outputs: xr.Dataset) -> Iterator[Picture]:
@@ -86,3 +130,21 @@ def size_and_power(sweep: SweepResults) -> Picture:
     axes[0].set_ylabel("rejection rate")
     axes[0].legend()
     return picture(figure, "Size and power", "The grey line is the test's level.")
+
+
+def paired_size_and_power(sweep: SweepResults) -> Picture:
+    """Both tests' rejection rates, at each point that has the paired test."""
+    rows = sweep.rows.dropna(subset="paired_rejection_rate")
+    places = np.arange(len(rows))
+    figure, (ax,) = panels(1, 1, 1.1 + 0.25 * len(rows))
+    ax.plot(rows.rejection_rate, places, "s", fillstyle="none", label="published")
+    ax.plot(rows.paired_rejection_rate, places, "o", label="paired")
+    for level in {sweep.settings(point)["test.level"] for point in rows.point_id}:
+        ax.axvline(level, color="grey", linewidth=0.8)
+    ax.set_yticks(places, [sweep.label(row, sweep.varied) for row in rows.to_dict("records")])
+    ax.set(xlabel="rejection rate", xlim=(-0.02, 1.02), ylim=(len(rows) - 0.5, -0.5))
+    figure.legend(loc="outside upper right", ncols=2)
+    caption = (
+        "The published test sees one year, and the paired test all. The grey line is the level."
+    )
+    return picture(figure, "Size and power of both tests", caption)

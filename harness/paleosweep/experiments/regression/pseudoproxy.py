@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -38,8 +38,8 @@ from paleosweep.experiments.common.own_fields import Estimate, OwnMethod
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
 from paleosweep.experiments.regression.figures import (
     efficiency_maps,
+    field_test_figures,
     hemispheric_mean,
-    p_values_by_region,
 )
 from paleosweep.experiments.regression.methods import METHODS, RegressionMethod
 from paleosweep.experiments.regression.own_method import (
@@ -47,6 +47,7 @@ from paleosweep.experiments.regression.own_method import (
     pose_problem,
     spread_scores,
 )
+from paleosweep.experiments.regression.pooled_tests import with_like_tests, yearly_percentiles
 from paleosweep.experiments.regression.pseudoproxy_settings import AnnualPseudoproxies, RunData
 from paleosweep.experiments.regression.regional_comparison import (
     RegionalTest,
@@ -83,6 +84,8 @@ class _Run:
 
 class RegressionPseudoproxy(Experiment):
     """Regression methods reconstruct a run from the same pseudoproxies, and are compared."""
+
+    pool_revision: ClassVar[int] = 1
 
     data: RunData
     calibration: Period
@@ -151,6 +154,7 @@ class RegressionPseudoproxy(Experiment):
             raise InputError(f"pseudoproxies.count: there are only {len(inputs.cells)} cells")
         if self.test and len(self.methods) > 1:
             self.test.boxes({"the field": inputs.series(inputs.field)})
+            self.test.check_paired(len(year_numbers(self.verification)))
         return [{}]
 
     def problem(self, trial: Trial) -> RegressionProblem:
@@ -216,7 +220,7 @@ class RegressionPseudoproxy(Experiment):
         }
         outputs = xr.Dataset(variables, coords, {"units": run.units})
         if self.test and len(errors) > 1:
-            tests = self.test.compare(errors, year_numbers(self.verification))
+            tests = self.test.compare(errors, year_numbers(self.verification), trial.rng("swaps"))
             for first, second in combinations(errors, 2):
                 for score, value in pair_scores(tests.sel(pair=pair_name(first, second))).items():
                     scores[f"{score}_with_{second}.{first}"] = value
@@ -224,8 +228,11 @@ class RegressionPseudoproxy(Experiment):
         return Result(scores, outputs, converged)
 
     def pool(self, inputs: _Run, trials: Sequence[FinishedTrial]) -> Result:
+        trials, warnings = with_like_tests(trials)
         outputs = mean_outputs(trials).drop_vars("cause", errors="ignore")
-        return Result(pool_trials(trials, is_rmse), outputs)
+        if "p_value" in outputs:
+            outputs["p_value_percentiles"] = yearly_percentiles(trials, outputs.p_value)
+        return Result(pool_trials(trials, is_rmse), outputs, warnings=warnings)
 
     @classmethod
     def report_headline(cls) -> Headline:
@@ -236,7 +243,7 @@ class RegressionPseudoproxy(Experiment):
     def report_point(cls, point: PointResults) -> Iterator[Picture]:
         yield hemispheric_mean(point.outputs)
         if "p_value" in point.outputs:  # the test is optional, and needs two methods
-            yield p_values_by_region(point.outputs)
+            yield from field_test_figures(point.outputs, point.settings["test.level"])
         yield from efficiency_maps(point.outputs)
 
     def _estimate(

@@ -4,18 +4,21 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveInt
+from numpy.random import Generator
+from pydantic import Field, PositiveInt, model_validator
 from scipy import stats
 
 from paleocore.arrays import Array
 from paleocore.comparison.covariances import Covariance, Whiteners
 from paleocore.comparison.equality import CAUSES, FieldTest, FittedFields
+from paleocore.comparison.paired import PairedFieldTest
 from paleocore.comparison.series import equal_boxes, ljung_box, prewhitened, standardised
 from paleocore.geostat.sites import Sites
+from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.field_settings import Box, Name
 from paleosweep.settings.base import Settings
@@ -23,6 +26,8 @@ from paleosweep.settings.base import Settings
 LEAST_SITES = 10
 MOST_SITES = 2500
 CAUSE_SCORES = tuple(f"{name}_differs" for name in CAUSES)
+PAIRED_SCORES = ("paired_p_value", "paired_rejection_rate")
+LEAST_PAIRED_YEARS = 20
 _SITES_A_REGION = 170
 
 
@@ -30,24 +35,71 @@ class FieldTestSettings(Settings):
     """The test of Li and Smerdon (2012) for equal means and covariances of two fields."""
 
     covariance: Covariance = "exponential"
+    smoothness: float | None = Field(None, gt=0, le=5)
+    """The order of the `matern` covariance; by default it is fitted."""
     mean: Literal["known", "estimated"] = "known"
     """A known mean is zero, as it is once each cell is standardised."""
     calibrated: bool = False
     """Take p-values from a parametric bootstrap."""
     bootstraps: int = Field(999, ge=19, le=100_000)
     level: float = Field(0.05, gt=0, lt=1)
+    blocks: int | None = Field(None, ge=8, le=100)
+    """Of years, which the paired test swaps; by default 20, or 10 for under 200 years."""
+    swaps: int = Field(999, ge=99, le=100_000)
+    """The paired test draws so many, unless there are fewer in all."""
+
+    @model_validator(mode="after")
+    def _check_smoothness(self) -> Self:
+        if self.smoothness is not None and self.covariance != "matern":
+            raise ValueError("only the Matérn takes a smoothness; add covariance: matern")
+        return self
 
     def inapplicable(self) -> set[str]:
         return set() if self.calibrated else {"bootstraps"}
 
-    def built(self, sites: Sites, other_sites: Sites | None = None) -> FieldTest:
+    def built(
+        self,
+        sites: Sites,
+        other_sites: Sites | None = None,
+        known: tuple[float, float] | None = None,
+    ) -> FieldTest:
+        """A `known` Matérn range and smoothness take the place of the fit."""
         return FieldTest(
             sites,
             other_sites,
             covariance=self.covariance,
             is_mean_known=self.mean == "known",
             bootstraps=self.calibrated * self.bootstraps,
+            smoothness=self.smoothness,
+            known=known,
         )
+
+    def paired(self, years: int, rng: Generator) -> PairedFieldTest | None:
+        """None if the years are too few."""
+        if years < LEAST_PAIRED_YEARS:
+            return None
+        return PairedFieldTest(years, rng, blocks=self.blocks, swaps=self.swaps)
+
+    def check_paired(self, years: int) -> None:
+        """Refuse blocks that the years cannot fill, and say if the paired test can tell nothing."""
+        if self.blocks and years < (needed := max(2 * self.blocks, LEAST_PAIRED_YEARS)):
+            raise InputError(
+                f"test.blocks: {self.blocks} need {needed} years, and there are {years}; lower or "
+                "remove it"
+            )
+        test = self.paired(years, np.random.default_rng(0))
+        if test is None:
+            notes.remark(
+                "test: no paired test, which needs %d years; there are %d",
+                LEAST_PAIRED_YEARS,
+                years,
+            )
+        elif self.level < 2 * test.least_p_value:  # each statistic has a most extreme swap
+            notes.warn(
+                "test.level: the paired test can hardly reject at %g; raise test.blocks or "
+                "test.swaps",
+                self.level,
+            )
 
 
 @dataclass(frozen=True)
@@ -105,9 +157,20 @@ class RegionalTest(FieldTestSettings):
                     )
         return boxes
 
-    def compare(self, fields: Mapping[str, Series], years: Array) -> xr.Dataset:
+    def compare(
+        self,
+        fields: Mapping[str, Series],
+        years: Array,
+        rng: Generator | None = None,
+        *,
+        are_errors: bool = True,
+    ) -> xr.Dataset:
         """For each pair, region and year: the p-value, whether it is a discovery, and the likeliest
-        cause of a rejection. The false discovery rate is held at the level for each pair."""
+        cause of a rejection. The false discovery rate is held at the level for each pair.
+
+        For each pair and region, `paired_p_value` and `paired_rejection` are those of
+        `PairedFieldTest`, whose swaps `rng` draws. They are NaN for a pair on different sites, and
+        absent if no pair has them."""
         boxes = self.boxes(fields)
         pairs = list(combinations(fields, 2))
         years = years[self.prewhiten :]
@@ -134,7 +197,13 @@ class RegionalTest(FieldTestSettings):
             "region": list(boxes),
             "year": years,
         }
-        return xr.Dataset(variables, coords)
+        paired = self._paired_p_values(fields, boxes, rng or np.random.default_rng(0), are_errors)
+        tests = xr.Dataset(variables, coords)
+        if np.isfinite(paired).any():
+            tests["paired_p_value"] = dims[:2], paired
+            rejections = np.where(np.isnan(paired), np.nan, paired <= self.level)
+            tests["paired_rejection"] = dims[:2], rejections
+        return tests
 
     def autocorrelated(self, series: Series) -> dict[str, float]:
         """The share of cells in which the Ljung-Box test finds memory, before and after."""
@@ -143,6 +212,24 @@ class RegionalTest(FieldTestSettings):
             after = ljung_box(prewhitened(series.values), fitted=1)
             shares["autocorrelated_after"] = np.mean(after <= self.level)
         return {name: float(share) for name, share in shares.items()}
+
+    def _paired_p_values(
+        self,
+        fields: Mapping[str, Series],
+        boxes: Mapping[str, Array],
+        rng: Generator,
+        are_errors: bool,
+    ) -> Array:
+        # The fields go in as they are: standardising each would hide what this test looks for.
+        pairs = list(combinations(fields.values(), 2))
+        test = self.paired(len(pairs[0][0].values), rng)
+        p_values = np.full((len(pairs), len(boxes)), np.nan)
+        for pair, (first, second) in enumerate(pairs):
+            if test and first.has_sites_of(second):
+                for region, inside in enumerate(map(first.within, boxes.values())):
+                    both = first.values[:, inside], second.values[:, inside]
+                    p_values[pair, region] = test.p_value(*both, are_errors=are_errors)
+        return p_values
 
     def _fitted(
         self, fields: Mapping[str, Series], white: Mapping[str, Array], box: Array
@@ -182,4 +269,7 @@ def pair_scores(tests: xr.Dataset) -> dict[str, float]:
     scores = {"p_value": tests.p_value.mean(), "rejection_rate": (tests.cause >= 0).mean()}
     scores["discovery_rate"] = tests.discovery.mean()
     scores |= {name: (tests.cause == k).mean() for k, name in enumerate(CAUSE_SCORES)}
+    if "paired_p_value" in tests and tests.paired_p_value.notnull().all():
+        scores["paired_p_value"] = tests.paired_p_value.mean()
+        scores["paired_rejection_rate"] = tests.paired_rejection.mean()
     return {name: float(value) for name, value in scores.items()}
