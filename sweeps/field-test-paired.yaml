@@ -1,7 +1,7 @@
 description: Size and power of the paired field test, on errors that are mostly shared
 experiment: field-test-power
 seed: 1
-replicates: 1000
+replicates: 2000
 size: 8
 shared: 0.8
 grid:

@@ -106,8 +106,8 @@ def field_test_paired(sweep):
         "Power: published": "{r[rejection_rate_apart]:.3f}",
     }
     checks = {
-        "without a slow part, the paired test rejects at most 7% of true nulls": (
-            both.paired_rejection_rate[both.slow_share == 0] <= 0.07
+        "the paired test rejects at most 7% of true nulls": (
+            both.paired_rejection_rate <= 0.07
         ).all(),
         "in 1,000 years it rejects at least 90% where one range is longer by a fifth": (
             both.paired_rejection_rate_apart[both.years == 1000] >= 0.9

@@ -14,6 +14,7 @@ _BLOCKS, _SHORT_BLOCKS = 20, 10
 _SHORT_YEARS = 200  # a run is short below this
 _LEAST_BLOCKS = 5  # for their autocorrelation
 _MOST_AUTOCORRELATION = 0.97
+_LASTING_HANDICAP = 10
 _ROUNDING = 1e-10  # a relative difference below this is none
 _CELLS_AT_ONCE = 200  # rows of the blocks' covariances, to bound the memory
 
@@ -25,17 +26,19 @@ class PairedFieldTest:
     other but by chance, swapping them in any block of years leaves their joint distribution as it
     is, so a permutation test needs no model of the covariance or of what they share.
 
-    Each cell is divided by its standard deviation over both series. There are two statistics:
+    Each cell is divided by its standard deviation over both series. There are three statistics:
 
     - The difference of the mean squared errors, over its standard error.
+    - The same for the squares about each block's mean, which slow errors hardly touch.
     - The squared Frobenius norm of the difference of the covariance matrices (cell, cell). These
       are taken within blocks, and the norm leaves out the products of a block with its neighbours.
       Otherwise even a short memory would pass for a difference, as it adds up over the cells.
 
     Each swap has a p-value for each statistic, by its rank among the swaps. The test's p-value is
-    the share of swaps whose lesser one is at most that of the series as they are, which count as a
-    swap. It is exact if the blocks are independent. It is too low if errors that the series do not
-    share last for much of the run, since those cannot be told from a bias.
+    the share of swaps whose least one is at most that of the series as they are, which count as a
+    swap. It is exact if the blocks are independent. Errors that last for several blocks cannot be
+    told from a bias, and would make the first statistic reject too often. So its p-values count
+    ten times as large, and it finds only a clear bias.
 
     The `years` are cut into contiguous `blocks`: by default 20, or 10 for under 200 years. `rng`
     draws so many random `swaps`, once for all comparisons. If there are no more distinct ones than
@@ -92,11 +95,19 @@ class PairedFieldTest:
             return 1.0
         # x^2 - y^2 = (x + y)(x - y), and a swap changes only the sign of the second factor.
         yearly = np.vecdot(sums, differences) + are_errors * (differences @ (mean_sums * scales))
-        by_squares = _studentised(self._signs * np.add.reduceat(yearly, self._edges[:-1]))
-        gram = self._block_gram(self._within_blocks(sums), self._within_blocks(differences))
-        by_covariance = np.vecdot(self._signs @ np.triu(gram, 2), self._signs)
-        lesser = np.minimum(_count_as_large(by_squares), _count_as_large(by_covariance))
-        return float(np.mean(lesser <= lesser[0]))
+        within = self._within_blocks(sums), self._within_blocks(differences)
+        by_covariance = np.vecdot(self._signs @ np.triu(self._block_gram(*within), 2), self._signs)
+        ranks = [
+            _LASTING_HANDICAP * _count_as_large(self._by_squares(yearly)),
+            _count_as_large(self._by_squares(np.vecdot(*within))),
+            _count_as_large(by_covariance),
+        ]
+        least = np.min(ranks, axis=0)
+        return float(np.mean(least <= least[0]))
+
+    def _by_squares(self, yearly: Array) -> Array:
+        """The statistic (swap,) of the differences (year,) between two sums of squares."""
+        return _studentised(self._signs * np.add.reduceat(yearly, self._edges[:-1]))
 
     def _within_blocks(self, series: Array) -> Array:
         lengths = np.diff(self._edges)

@@ -95,9 +95,10 @@ class HybridRegEM(RegEM):
     proxies are interpolated for the filter alone.
 
     `slow_truncation` is the number of eigenvectors in the slow band, by default the fewest that
-    hold half its variance. `truncation` is that of the fast band, with the default of `RegEM`, and
-    `tolerance` and `iterations` apply to each band as they do there. `chosen` reports `truncation`,
-    `iterations`, `slow_truncation` and `slow_iterations`.
+    hold half its variance, but no more than the fast band keeps. It has fewer independent values
+    than that band, and its smoothness defeats cross-validation. `truncation` is that of the fast
+    band, with the default of `RegEM`, and `tolerance` and `iterations` apply to each band as they
+    do there. `chosen` reports `truncation`, `iterations`, `slow_truncation` and `slow_iterations`.
     """
 
     period: float = 20.0
@@ -117,8 +118,9 @@ class HybridRegEM(RegEM):
         fast = replace(problem, proxies=proxies - smooth, field=problem.field - slow.field)
         eigenvalues = _eigenvalues(slow)
         count = int(np.searchsorted(eigenvalues.cumsum(), _SLOW_SHARE * eigenvalues.sum())) + 1
-        low = self._impute(slow, self.slow_truncation or count)
         high = super()._reconstruct(fast)
+        most = int(high.chosen["truncation"])
+        low = self._impute(slow, self.slow_truncation or min(count, most))
         chosen = high.chosen | {f"slow_{name}": value for name, value in low.chosen.items()}
         return Reconstruction(low.field + high.field, chosen, low.converged and high.converged)
 

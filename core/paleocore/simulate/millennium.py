@@ -64,6 +64,19 @@ def add_noise(
     return series + noise_sd * red_noise(series.shape, autocorrelation, rng)
 
 
+def like_records(
+    series: Array, known: slice, signal_shares: Array, autocorrelations: Array, rng: Generator
+) -> Array:
+    """Pseudoproxies of `series` (year, site), each with its own noise.
+
+    In the years `known`, the signal has the share `signal_shares` (site,) of a variance of one. The
+    rest is noise with the lag-one `autocorrelations` (site,).
+    """
+    signals = (series - series[known].mean(axis=0)) / series[known].std(axis=0)
+    noise = np.column_stack([red_noise((len(series),), own, rng) for own in autocorrelations])
+    return np.sqrt(signal_shares) * signals + np.sqrt(1 - signal_shares) * noise
+
+
 def _autoregression(normals: Array, autocorrelation: float) -> Array:
     """`x_t = a x_(t-1) + sqrt(1 - a^2) z_t` along the first axis, starting from `x_0 = z_0`."""
     start = autocorrelation * normals[:1]

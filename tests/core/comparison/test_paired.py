@@ -17,6 +17,13 @@ def errors(rng, years, autocorrelation, range_=2):
     return (3 * common + own[0]) @ ROOTS[2], (3 * common + own[1]) @ ROOTS[range_]
 
 
+def t_statistic(terms):
+    centred = terms - terms.mean()
+    lag_one = centred[1:] @ centred[:-1] / (centred @ centred)
+    memory = np.clip((len(terms) * lag_one + 1) / (len(terms) - 4), 0, 0.97)
+    return abs(terms.mean()) / terms.std() * np.sqrt((1 - memory) / (1 + memory))
+
+
 def by_brute_force(first, second, blocks):
     """Every swap is made, and has its covariances cell by cell."""
     spread = np.vstack([first, second]).std(axis=0)
@@ -27,17 +34,14 @@ def by_brute_force(first, second, blocks):
     statistics = []
     for swap in product([1, -1], repeat=blocks):
         pairs = [pair[::step] for pair, step in zip(parts, swap, strict=True)]
-        squares = np.array([np.sum(x**2) - np.sum(y**2) for x, y in pairs])
-        centred = squares - squares.mean()
-        lag_one = centred[1:] @ centred[:-1] / (centred @ centred)
-        memory = np.clip((blocks * lag_one + 1) / (blocks - 4), 0, 0.97)
-        t = abs(squares.mean()) / squares.std() * np.sqrt((1 - memory) / (1 + memory))
+        whole = t_statistic(np.array([np.sum(x**2) - np.sum(y**2) for x, y in pairs]))
         apart = [(len(x) - 1) * (np.cov(x.T) - np.cov(y.T)) for x, y in pairs]
         distant = [(b, c) for b, c in combinations(range(blocks), 2) if c > b + 1]
-        statistics.append([t, sum(np.vdot(apart[b], apart[c]) for b, c in distant)])
+        within = t_statistic(np.trace(apart, axis1=1, axis2=2))
+        statistics.append([whole, within, sum(np.vdot(apart[b], apart[c]) for b, c in distant)])
     statistics = np.round(statistics, 8)
-    lesser = (statistics[:, None] >= statistics).mean(axis=0).min(axis=1)
-    return np.mean(lesser <= lesser[0])
+    least = ((statistics[:, None] >= statistics).sum(axis=0) * [10, 1, 1]).min(axis=1)
+    return np.mean(least <= least[0])
 
 
 @pytest.mark.parametrize("years", [23, 50])  # fewer than the cells, and more
@@ -63,6 +67,9 @@ def test_it_holds_its_level_under_memory_and_finds_a_longer_range():
 
     assert 0.02 <= rate(600, 80, 0.5) <= 0.07
     assert rate(30, 1000, 0.3, 2.4) >= 0.9
+    test = PairedFieldTest(120, rng)
+    slow = (2 * np.array(errors(rng, 120, 0.3)) + errors(rng, 120, 0.99) for _ in range(1000))
+    assert np.mean([test.p_value(*pair) <= 0.05 for pair in slow]) <= 0.07
 
 
 def test_the_series_as_they_are_count_as_a_swap_and_rounding_is_no_difference():

@@ -187,6 +187,12 @@ def test_the_rank_is_found_from_more_proxies_than_years_with_gaps_in_all(method)
     assert np.mean((found.field - truth)[OLD] ** 2) < truth.var(axis=0).mean() / 3
 
 
+@pytest.mark.parametrize("kept", [1, 2])
+def test_the_slow_band_keeps_no_more_than_the_fast_one(kept):
+    problem = make(noise=30, rest=30)[0]
+    assert HybridRegEM(kept, period=3).reconstruct(problem).chosen["slow_truncation"] == kept
+
+
 def test_the_hybrid_is_the_sum_of_two_bands():
     proxies, field, back = standard(problem := make()[0])
 

@@ -2,6 +2,7 @@ import functools
 import hashlib
 import http.server
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -116,3 +117,13 @@ def test_the_catalog_matches_the_public_files(public_data):
             path_sha256(data_set.locate() if data_set.package else public_data / name)
             == data_set.sha256
         )
+
+
+def test_an_extract_among_others_results_spares_the_download(server, tmp_path, monkeypatch):
+    (tmp_path / "reference").mkdir()
+    (extract := tmp_path / "reference/part.csv").write_bytes(CONTENT[:8])
+    monkeypatch.setenv("PALEOSWEEP_DATA", str(tmp_path / "data"))
+    data_set = replace(entry(f"{server}/sites.csv"), extract=("part.csv", path_sha256(extract)))
+    assert data_set.locate() == extract and data_set.has(path_sha256(extract))
+    extract.write_bytes(b"changed")
+    assert data_set.locate().read_bytes() == CONTENT

@@ -1,5 +1,8 @@
 """Rows pair by their labels wherever both tables have them, and a join by order is said."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from paleosweep import InputError
+from paleosweep.experiments.common.field_settings import SiteTable
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.inputs.tables.taxa.columns import TaxaKeys
+from paleosweep.settings.base import validate
 from support.cores import JULY, LAKES, SPECIES, advised, assert_usual, reconstructed, saved
 
 ORDER = np.random.default_rng(0).permutation(20)
@@ -168,3 +173,14 @@ def test_a_label_may_repeat_only_where_no_sample_has_it(tmp_path):
     assert_usual(joined(tmp_path, species, pd.concat([spare, climate], ignore_index=True))[0])
     with pytest.raises(InputError, match="has 'L03' twice"):
         joined(tmp_path, species, shuffled(climate.replace("L04", "L03")))
+
+
+def test_a_nested_tibble_has_a_row_for_each_of_its_inner_rows(tmp_path):
+    if not shutil.which("Rscript"):
+        pytest.skip("R is absent")
+    script = """x <- data.frame(signal = c("a", "b"))
+    x$data <- list(data.frame(time = 1:2, temp = c(5, 6)), data.frame(time = 3, temp = 7))
+    saveRDS(x, "nested.rds")"""
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+    table = read_table(validate(SiteTable, {"source": str(tmp_path / "nested.rds")}).source)
+    assert table.cells.to_numpy().tolist() == [["a", 1, 5], ["a", 2, 6], ["b", 3, 7]]

@@ -13,7 +13,7 @@ from paleocore.regression.problem import RegressionProblem
 from paleocore.regression.skill import area_weighted
 from paleocore.validation.scores import score_draws
 from paleosweep.experiments.common.command_files import write_matrix, write_table
-from paleosweep.experiments.common.own_fields import Estimate, PosedProblem
+from paleosweep.experiments.common.own_fields import PosedProblem
 from paleosweep.experiments.common.own_methods import MethodError
 
 _CHOSEN_NAME = re.compile(r"[A-Za-z]\w*", re.ASCII)
@@ -51,9 +51,11 @@ def spread_scores(draws: Array, truth: Array, areas: Array) -> dict[str, float]:
     return area_weighted({n: np.mean([own[n] for own in by_year], axis=0) for n in names}, areas)
 
 
-def chosen_scores(estimate: Estimate, label: str, taken: Collection[str]) -> Mapping[str, float]:
+def chosen_scores(
+    chosen: Mapping[str, float], label: str, taken: Collection[str]
+) -> Mapping[str, float]:
     """The settings that the method reports, which must not pass for the scores that are `taken`."""
-    for name, value in estimate.chosen.items():
+    for name, value in chosen.items():
         if not _CHOSEN_NAME.fullmatch(str(name)) or name in (*taken, *_COLUMNS):
             raise MethodError(
                 f"{label} reports {name!r} as chosen, which cannot name a column; use letters, "
@@ -61,4 +63,4 @@ def chosen_scores(estimate: Estimate, label: str, taken: Collection[str]) -> Map
             )
         if not (isinstance(value, Real) and math.isfinite(value)):
             raise MethodError(f"{label} reports {value!r:.40} as its {name}; give a finite number")
-    return estimate.chosen
+    return chosen

@@ -12,9 +12,9 @@ from pydantic import Field, model_validator
 from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.geostat.sites import Sites
-from paleocore.regression.problem import RegressionProblem
+from paleocore.regression.problem import Prior, RegressionProblem
 from paleocore.regression.skill import area_weighted, skill
-from paleocore.simulate.millennium import add_noise, simulate_millennium
+from paleocore.simulate.millennium import simulate_millennium
 from paleosweep import notes
 from paleosweep.engine.protocol.experiment import (
     Draws,
@@ -34,7 +34,6 @@ from paleosweep.experiments.common.field_inputs import (
     sample_counts,
 )
 from paleosweep.experiments.common.masks import read_mask
-from paleosweep.experiments.common.own_fields import Estimate, OwnMethod
 from paleosweep.experiments.common.pooling import is_rmse, mean_outputs
 from paleosweep.experiments.regression.figures import (
     efficiency_maps,
@@ -42,25 +41,30 @@ from paleosweep.experiments.regression.figures import (
     hemispheric_mean,
 )
 from paleosweep.experiments.regression.methods import METHODS, RegressionMethod
-from paleosweep.experiments.regression.own_method import (
-    chosen_scores,
-    pose_problem,
-    spread_scores,
-)
+from paleosweep.experiments.regression.own_method import chosen_scores, spread_scores
 from paleosweep.experiments.regression.pooled_tests import with_like_tests, yearly_percentiles
 from paleosweep.experiments.regression.pseudoproxy_settings import AnnualPseudoproxies, RunData
+from paleosweep.experiments.regression.real_network import FittedNetwork
 from paleosweep.experiments.regression.regional_comparison import (
     RegionalTest,
     Series,
     pair_name,
     pair_scores,
 )
-from paleosweep.experiments.regression.years import Period, check_size, year_numbers
+from paleosweep.experiments.regression.runs import ANNUAL_MEAN, PriorReader
+from paleosweep.experiments.regression.years import (
+    Period,
+    check_apart,
+    check_length,
+    check_size,
+    rows_of,
+    span_of,
+    year_numbers,
+)
 from paleosweep.inputs.units import cf_spelling
 from paleosweep.store.plans import Case
 
 _LEAST_YEARS = 20
-_FADES = 10  # the steps in which an incomplete network thins out
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,8 @@ class _Run:
     field: Array
     units: str
     sites: Array | None
+    network: FittedNetwork | None
+    prior: Prior | None
 
     def series(self, values: Array) -> Series:
         return Series(values, *(axis[self.cells] for axis in self.grid.centres()))
@@ -99,17 +105,13 @@ class RegressionPseudoproxy(Experiment):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for key, (first, last) in {
-            "calibration": self.calibration,
-            "verification": self.verification,
-        }.items():
-            if last - first + 1 < _LEAST_YEARS:
-                raise ValueError(f"{key}: give the first and last of at least {_LEAST_YEARS} years")
-        if (
-            self.calibration[0] <= self.verification[1]
-            and self.verification[0] <= self.calibration[1]
-        ):
-            raise ValueError("verification overlaps calibration; separate them")
+        check_length("calibration", self.calibration, _LEAST_YEARS)
+        check_length("verification", self.verification, _LEAST_YEARS)
+        check_apart(self.calibration, self.verification)
+        if self.data.prior:
+            self.data.prior.check_apart(self.data.truth, self.verification)
+        if self.data.network and (given := list(self.pseudoproxies.identity())):
+            raise ValueError(f"pseudoproxies.{given[0]}: data.network settles that; remove it")
         names = self._names()
         if twice := [name for name in names if names.count(name) > 1]:
             raise ValueError(
@@ -119,7 +121,7 @@ class RegressionPseudoproxy(Experiment):
         return self
 
     def input_settings(self) -> Any:
-        return self.data, self._span()
+        return self.data, self.calibration, self.verification
 
     def load(self) -> _Run:
         data = self.data
@@ -144,13 +146,25 @@ class RegressionPseudoproxy(Experiment):
                 notes.warn("data.truth: %d cells have gaps or never vary; left out", left_out)
         if len(cells) < 2:
             raise InputError("data.mask: it leaves no field; change the mask or the domain")
-        return _Run(grid, cells, field, cf_spelling(units), self._given_sites(grid, cells))
+        units = cf_spelling(units)
+        network = prior = None
+        if data.network:
+            network = data.network.fit(grid, cells, self.calibration, self.verification)
+        if data.prior:
+            reader = PriorReader(data.prior, grid, self.calibration, units)
+            members = reader.read(data.prior.season() or data.truth.season() or ANNUAL_MEAN)
+            prior = Prior(members.values[:, cells])
+            if gaps := np.isnan(prior.field).any(axis=0).sum():
+                raise InputError(f"data.prior: it lacks {gaps} of the truth's cells; mask those")
+            reader.check_spread(prior.field, field[self._rows(self.calibration)])
+        return _Run(grid, cells, field, units, self._given_sites(grid, cells), network, prior)
 
     def rows(self, inputs: _Run) -> dict[str, list[str]]:
         return {"method": self._names()}
 
     def cases(self, inputs: _Run) -> list[Case]:
-        if inputs.sites is None and self.pseudoproxies.count > len(inputs.cells):
+        is_random = inputs.sites is None and not inputs.network
+        if is_random and self.pseudoproxies.count > len(inputs.cells):
             raise InputError(f"pseudoproxies.count: there are only {len(inputs.cells)} cells")
         if self.test and len(self.methods) > 1:
             self.test.boxes({"the field": inputs.series(inputs.field)})
@@ -159,30 +173,29 @@ class RegressionPseudoproxy(Experiment):
 
     def problem(self, trial: Trial) -> RegressionProblem:
         run = trial.inputs
-        settings = self.pseudoproxies
         known = self._rows(self.calibration)
         places = run.series(run.field)
         areas = np.cos(np.radians(places.lat)) + 1e-6
-        sites = run.sites
-        if sites is None:
-            sites = trial.rng("network").choice(
-                len(areas), settings.count, False, areas / areas.sum()
-            )
-        noise = settings.signal_to_noise, settings.autocorrelation, trial.rng("noise")
-        proxies = add_noise(run.field[:, sites], *noise)
-        years = np.arange(len(run.field))
-        away = np.maximum(known.start - years, years - known.stop + 1).clip(0)
-        shares = 1 - (1 - settings.complete) * np.ceil(_FADES * away / away.max()) / _FADES
-        ranks = trial.rng("gaps").permutation(len(sites))
-        proxies[ranks >= shares[:, None] * len(sites)] = np.nan
+        if run.network:
+            sites = run.network.cells
+            proxies = run.network.pseudoproxies(run.field, known, trial.rng("noise"))
+        else:
+            sites = run.sites
+            if sites is None:
+                count = self.pseudoproxies.count
+                sites = trial.rng("network").choice(len(areas), count, False, areas / areas.sum())
+            proxies = self.pseudoproxies.simulate(run.field[:, sites], known, trial)
         cells = Sites.on_sphere(places.lat, places.lon)
-        return RegressionProblem(proxies, run.field[known], known, areas, sites, cells)
+        field = run.field[known]
+        return RegressionProblem(proxies, field, known, areas, sites, cells, prior=run.prior)
 
     def score(self, trial: Trial, posterior: Draws) -> Result:
         run = trial.inputs
         problem = self.problem(trial)
         tested = self._rows(self.verification)
-        is_north = run.series(run.field).lat >= 0
+        places = run.series(run.field)
+        years = year_numbers(self._span())
+        is_north = places.lat >= 0
         hemisphere = problem.areas * (is_north if is_north.any() else 1)
         hemisphere = hemisphere / hemisphere.sum()
         truth = run.field[tested]
@@ -193,7 +206,8 @@ class RegressionPseudoproxy(Experiment):
         errors = {}
         converged = True
         for name, method in zip(self._names(), self.methods, strict=True):
-            found = self._estimate(method, problem, trial)
+            # The stream starts anew for each method, so the others and their order do not matter.
+            found = method.estimate(problem, years, places.lat, places.lon, trial.rng("own method"))
             draws = found.draws[:, tested]
             field = draws.mean(axis=0)
             converged = converged and found.converged
@@ -205,7 +219,7 @@ class RegressionPseudoproxy(Experiment):
             others: dict[str, Any] = {f"hemispheric_{key}": value for key, value in whole.items()}
             others |= self.test.autocorrelated(errors[name]) if self.test else {}
             others |= spread_scores(draws, truth, problem.areas)
-            own = {**means, **chosen_scores(found, name, [*means, *others]), **others}
+            own = {**means, **chosen_scores(found.chosen, name, [*means, *others]), **others}
             scores |= {f"{score}.{name}": value for score, value in own.items()}
         variables: dict[str, Any] = {
             score: (("name", "lat", "lon"), run.as_maps(np.array([own[score] for own in maps])))
@@ -246,26 +260,14 @@ class RegressionPseudoproxy(Experiment):
             yield from field_test_figures(point.outputs, point.settings["test.level"])
         yield from efficiency_maps(point.outputs)
 
-    def _estimate(
-        self, method: RegressionMethod, problem: RegressionProblem, trial: Trial
-    ) -> Estimate:
-        entry = method.entry()
-        if not isinstance(entry, OwnMethod):
-            found = entry.built().reconstruct(problem)
-            return Estimate(found.field[None], found.chosen, found.converged)
-        places = trial.inputs.series(problem.field)
-        posed = pose_problem(problem, year_numbers(self._span()), places.lat, places.lon)
-        # The stream starts anew for each method, so the others and their order do not matter.
-        return entry.estimate(posed, trial.rng("own method"))
-
     def _names(self) -> list[str]:
         return [method.label for method in self.methods]
 
     def _span(self) -> tuple[int, int]:
-        return min(self.calibration + self.verification), max(self.calibration + self.verification)
+        return span_of(self.calibration, self.verification)
 
     def _rows(self, period: tuple[int, int]) -> slice:
-        return slice(period[0] - self._span()[0], period[1] + 1 - self._span()[0])
+        return rows_of(period, self._span())
 
     def _given_sites(self, grid: Grid, cells: Array) -> Array | None:
         if self.data.sites is None:

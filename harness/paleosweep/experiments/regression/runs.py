@@ -50,6 +50,25 @@ class PriorRun(YearlyRun):
             check_length("period", self.period, _LEAST_MEMBERS)
         return self
 
+    def check_apart(self, known: GriddedSource, verification: Period | None) -> None:
+        """Refuse to take the withheld years of the field that is `known` as members."""
+        if not (verification and known.source):
+            return
+        files = [{part.sha256 for part in source.parts} for source in (self.source, known.source)]
+        are_named = self.variable and known.variable
+        differ = (are_named and self.variable != known.variable) or self.select != known.select
+        first, last = self.period or verification
+        if (
+            files[0] & files[1]
+            and not differ
+            and first <= verification[1]
+            and verification[0] <= last
+        ):
+            raise ValueError(
+                "data.prior: it holds the very years that verify the reconstruction; give another "
+                "run, or a period without them"
+            )
+
 
 @dataclass(frozen=True)
 class PriorReader:

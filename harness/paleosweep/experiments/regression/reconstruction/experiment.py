@@ -102,6 +102,8 @@ class RegressionReconstruction(Experiment):
         if self.verification:
             check_length("verification", self.verification, _LEAST_VERIFICATION)
             check_apart(self.calibration, self.verification)
+        if self.data.prior:
+            self.data.prior.check_apart(self.data.target, self.verification)
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years: give the earlier year first, in years CE")
         if taken := [name for name in self.regions if name in STANDING]:
@@ -168,7 +170,7 @@ class RegressionReconstruction(Experiment):
         if self.verification:
             rows = rows_of(self.verification, self._span)
             scores = Verification(summary, observed, rows, outputs.weights).scores() | scores
-        scores |= chosen_scores(found, self.model.label, [*scores, *_HEADLINE])
+        scores |= chosen_scores(found.chosen, self.model.label, [*scores, *_HEADLINE])
         columns = skills | {"is_used": every.usable & is_drawn}
         kept = min(self.ensemble.fields, len(summary.means))
         return Result(

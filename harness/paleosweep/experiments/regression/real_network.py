@@ -1,0 +1,79 @@
+"""The sites, gaps and noise of real records, for pseudoproxies to take on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from paleocore.arrays import Array
+from paleocore.geostat.grid import Grid
+from paleocore.regression.proxy_models import in_season
+from paleocore.simulate.millennium import like_records
+from paleosweep import notes
+from paleosweep.errors import InputError
+from paleosweep.experiments.regression.observations import (
+    ObservationReader,
+    ObservedData,
+    ProxyModelSettings,
+)
+from paleosweep.experiments.regression.years import Period, rows_of, span_of, year_numbers
+
+_KEY = "data.network"
+_LEAST_YEARS = 3  # in the calibration, without which no method uses a proxy
+
+
+@dataclass(frozen=True)
+class FittedNetwork:
+    """`present` is (year, proxy), and the others (proxy,). `cells` count among the truth's."""
+
+    cells: Array
+    present: Array
+    signal_shares: Array
+    autocorrelations: Array
+
+    def pseudoproxies(self, field: Array, calibration: slice, rng: Generator) -> Array:
+        """Of a `field` (year, cell), as (year, proxy) with NaN in the records' gaps."""
+        series = field[:, self.cells]
+        proxies = like_records(series, calibration, self.signal_shares, self.autocorrelations, rng)
+        return np.where(self.present, proxies, np.nan)
+
+
+class RealNetwork(ObservedData):
+    """Real records, and the instrumental field against which their noise is fitted."""
+
+    calibration: Period | None = None
+    """The years of that fit; by default the experiment's calibration."""
+    proxy_models: ProxyModelSettings = ProxyModelSettings()
+    gaps_from: int | None = None
+    """The verification starts with the gaps of this year, in place of its own."""
+
+    def fit(
+        self, grid: Grid, cells: Array, calibration: Period, verification: Period
+    ) -> FittedNetwork:
+        """For a truth on those `cells` of the `grid`, which spans the two periods."""
+        span = span_of(calibration, verification)
+        known = rows_of(calibration, span)
+        years = year_numbers(span)
+        years += 0 if self.gaps_from is None else self.gaps_from - verification[0]
+        years[known] = year_numbers(calibration)
+        fitted = self.calibration or calibration
+        read = span_of((years.min(), years.max()), fitted)
+        unmasked = np.isin(np.arange(grid.size), cells)
+        observed = ObservationReader(
+            self, grid, unmasked, read, fitted, _KEY, seasons=self.proxy_models.seasons
+        ).read()
+        screened = observed.screened(self.proxy_models, f"{_KEY}.records")
+        present = np.isfinite(in_season(observed.network.proxies, screened.season))[years - read[0]]
+        kept = screened.usable & (present[known].sum(axis=0) >= _LEAST_YEARS)
+        if not kept.any():
+            raise InputError(
+                f"{_KEY}: no record has the years of the calibration, whose gaps it takes; move "
+                "the calibration"
+            )
+        if short := (screened.usable & ~kept).sum():
+            notes.remark("%s: %d left out, without the calibration's years", _KEY, short)
+        shares = screened.models.explained_share[kept]
+        message = "%s: %d records, whose signal has on average %.1f%% of their variance"
+        notes.remark(message, _KEY, kept.sum(), 100 * shares.mean())
+        sites = np.searchsorted(cells, observed.cells[observed.network.record_cells[kept]])
+        return FittedNetwork(sites, present[:, kept], shares, screened.models.autocorrelation[kept])
