@@ -15,6 +15,7 @@ from paleocore.regression.truncation import Nests, cross_validated_truncation
 
 _FILTER_ORDER = 5  # forwards and backwards, so ten in all
 _PADDING_PERIODS = 3  # of mirrored series at each end, for the filter
+_LEAST_ITERATIONS = 8  # before an early stop, since the start has far too little variance
 _SLOW_SHARE = 0.5  # of the slow band's variance, which its default truncation keeps
 
 
@@ -35,8 +36,10 @@ class RegEM(Method):
     calibration years with 1 to 12, and the fewest within a standard error of the best are kept.
 
     It stops when the imputed values change by at most `tolerance` times the norm of their
-    anomalies, or else after `iterations`, and has then not `converged`. `chosen` reports the
-    `truncation` and the `iterations` that were used.
+    anomalies, or else after `iterations`, and has then not `converged`. With weak proxies the
+    imputed years feed their own noise back into the covariance. So unless `truncation` is given, it
+    also stops, after eight iterations or more, once its regression on the proxies begins to fit the
+    calibration's field worse. `chosen` reports the `truncation` and the `iterations`.
     """
 
     truncation: int | None = None
@@ -44,9 +47,12 @@ class RegEM(Method):
     iterations: int = 500
 
     def _reconstruct(self, problem: RegressionProblem) -> Reconstruction:
-        return self._impute(problem, self.truncation or cross_validated_truncation(problem))
+        truncation = self.truncation or cross_validated_truncation(problem)
+        return self._impute(problem, truncation, stops_early=not self.truncation)
 
-    def _impute(self, problem: RegressionProblem, truncation: int) -> Reconstruction:
+    def _impute(
+        self, problem: RegressionProblem, truncation: int, stops_early: bool
+    ) -> Reconstruction:
         basis = Components.of(problem.field)
         years, proxies = problem.proxies.shape
         truncation = min(truncation, proxies, len(basis.values))
@@ -55,6 +61,11 @@ class RegEM(Method):
         missing = np.isnan(data)
         present = ~missing
         nests = Nests(present)
+        known = problem.calibration
+        is_proxy = present[known] & (np.arange(data.shape[1]) < proxies)
+        proxy_nests = Nests(is_proxy)
+        misfit = np.inf
+        has_drifted = False
         years_both_missing = missing.T.astype(float) @ missing.astype(float)
         data = np.where(missing, np.nanmean(data, axis=0), data)
         gaps = np.flatnonzero(missing)
@@ -73,6 +84,12 @@ class RegEM(Method):
             # The field is missing in whole years, so scaling mixes no gap with a value.
             scores = nests.scores(scale.after(centred * present), vectors)
             patterns = unscale.after(vectors.T)
+            if stops_early:
+                by_proxies = proxy_nests.scores(scale.after(centred[known] * is_proxy), vectors)
+                earlier = misfit
+                misfit = np.sum((by_proxies @ patterns - centred[known])[:, proxies:] ** 2)
+                if has_drifted := bool(misfit > earlier and iterations >= _LEAST_ITERATIONS):
+                    break
             # What the truncation discards is the covariance of the imputations' errors.
             error_scatter = years_both_missing * (covariance - patterns.T * values @ patterns)
             fitted = scores @ patterns
@@ -82,7 +99,7 @@ class RegEM(Method):
             change = float(np.linalg.norm(imputed - previous)) / max(size, 1e-300)
             iterations += 1
         chosen = {"truncation": float(truncation), "iterations": float(iterations)}
-        converged = bool(change <= self.tolerance)
+        converged = has_drifted or bool(change <= self.tolerance)
         return Reconstruction(data[:, proxies:] @ basis.patterns, chosen, converged)
 
 
@@ -97,8 +114,8 @@ class HybridRegEM(RegEM):
     `slow_truncation` is the number of eigenvectors in the slow band, by default the fewest that
     hold half its variance, but no more than the fast band keeps. It has fewer independent values
     than that band, and its smoothness defeats cross-validation. `truncation` is that of the fast
-    band, with the default of `RegEM`, and `tolerance` and `iterations` apply to each band as they
-    do there. `chosen` reports `truncation`, `iterations`, `slow_truncation` and `slow_iterations`.
+    band, with the default of `RegEM`, and each band stops by its rules. `chosen` reports
+    `truncation`, `iterations`, `slow_truncation` and `slow_iterations`.
     """
 
     period: float = 20.0
@@ -120,7 +137,8 @@ class HybridRegEM(RegEM):
         count = int(np.searchsorted(eigenvalues.cumsum(), _SLOW_SHARE * eigenvalues.sum())) + 1
         high = super()._reconstruct(fast)
         most = int(high.chosen["truncation"])
-        low = self._impute(slow, self.slow_truncation or min(count, most))
+        truncation = self.slow_truncation or min(count, most)
+        low = self._impute(slow, truncation, stops_early=not self.slow_truncation)
         chosen = high.chosen | {f"slow_{name}": value for name, value in low.chosen.items()}
         return Reconstruction(low.field + high.field, chosen, low.converged and high.converged)
 

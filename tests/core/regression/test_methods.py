@@ -193,6 +193,23 @@ def test_the_slow_band_keeps_no_more_than_the_fast_one(kept):
     assert HybridRegEM(kept, period=3).reconstruct(problem).chosen["slow_truncation"] == kept
 
 
+def test_with_weak_proxies_the_iteration_stops_before_it_feeds_on_its_noise():
+    errors = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        truth = rng.normal(size=(400, 1)) + rng.normal(size=(400, 30))
+        proxies = truth + 8 * rng.normal(size=(400, 30))
+        sites = Sites.on_sphere(np.zeros(30), np.arange(30.0))
+        known = slice(360, 400)
+        problem = RegressionProblem(proxies, truth[known], known, np.ones(30), np.arange(30), sites)
+        stopped = RegEM().reconstruct(problem)
+        run_on = RegEM(int(stopped.chosen["truncation"])).reconstruct(problem)
+        errors.append([np.mean((own.field - truth)[:360] ** 2) for own in (stopped, run_on)])
+        assert stopped.converged
+    stopped, run_on = np.mean(errors, axis=0)
+    assert stopped < 0.7 * run_on
+
+
 def test_the_hybrid_is_the_sum_of_two_bands():
     proxies, field, back = standard(problem := make()[0])
 
