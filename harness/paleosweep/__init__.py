@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         MemoryNeed,
         Result,
         SharedStep,
+        Streamed,
         Trial,
     )
     from paleosweep.engine.protocol.layout import Layout, Variable
@@ -52,6 +53,7 @@ __all__ = [
     "SharedStep",
     "Source",
     "SpacetimeProblem",
+    "Streamed",
     "SweepResults",
     "SweepStopped",
     "Trial",
@@ -75,6 +77,7 @@ _HOMES = {
         "MemoryNeed",
         "Result",
         "SharedStep",
+        "Streamed",
         "Trial",
     ),
     "engine.protocol.layout": ("Layout", "Variable"),

@@ -1,4 +1,4 @@
-"""Regression reconstructions and the field test, beside Li and Smerdon (2012)."""
+"""Regression reconstructions, and the field test beside Li and Smerdon (2012)."""
 
 from reproduce.tables import Section, beside, paragraphs, points, span, table
 
@@ -37,6 +37,10 @@ def millennium_pseudoproxies(sweep):
     is_close = (rmse[["regem", "hybrid"]].max(axis=1) <= 1.1 * rmse.ridge).all()
     claim = "RegEM and the hybrid are within 10% of ridge's RMSE at both ratios"
     return Section(section.text, section.checks | {claim: is_close})
+
+
+def pages2k_pseudoproxies(sweep):
+    return _regressions(points(sweep), "The gaps from the year", "data.network.gaps_from")
 
 
 def north_america_regression(sweep):

@@ -1,8 +1,18 @@
 """The section of each shipped sweep, which is a function of its results and bears its name."""
 
-from reproduce import bayesian, classical, common_era, globe, samplers, spacetime, spatial, stacks
+from reproduce import (
+    bayesian,
+    classical,
+    common_era,
+    globe,
+    records,
+    samplers,
+    spacetime,
+    spatial,
+    stacks,
+)
 
-MODULES = (spatial, globe, classical, bayesian, stacks, spacetime, common_era, samplers)
+MODULES = (spatial, globe, classical, bayesian, stacks, spacetime, records, common_era, samplers)
 
 
 def section_of(name, sweep):

@@ -21,6 +21,8 @@ TWINS = SMALL | {"truths": ["CCSM4"], "grid": {"model.process": ["gaussian", "ke
 TAXA = SMALL | {"truths": ["member-1"], "data.taxa.simulate": {"taxa": 3, "cells": 4}}
 GLOBE = {"data.domain": {"lat": [-60, 60], "lon": [-160, 160], "step": 40}}
 GLOBE |= {"model.ranges_km": [4000], "model.discrepancy": False}
+CORALS = {"data.records.archives": ["coral"]}
+CORALS |= {"data.domain": {"lat": [-30, 30], "lon": [-165, 165], "step": 30}}
 FOLDS = {"validation.folds": 2, "data.first_rows": 40, "sampler.warmup": 30}
 PERIOD = {"data.time": {"ages": [15000, 13000], "step": 500}, "grid": {}}
 EUROPE = PERIOD | {"data.domain.lat": [43.125, 54.375], "data.domain.lon": [1.875, 20.625]}
@@ -112,6 +114,17 @@ REDUCED = {
         },
         "RMSEP against h",
     ),
+    "pages2k": (CORALS | {"years": [1800, 2000], "regions": {}}, "The global mean"),
+    "pages2k-pseudoproxies": (
+        {
+            "data.network.records.archives": ["coral"],
+            "data.domain": CORALS["data.domain"],
+            "methods": [{"method": "kalman"}],
+            "grid": {"data.network.gaps_from": [1800]},
+        },
+        "The hemispheric mean",
+    ),
+    "pages2k-verification": (CORALS | {"grid.model.method": ["kalman"]}, "Withheld years"),
     "pollen-cross-validation": (
         FOLDS | {"grid.model": [{"method": "mvgp", "knots": 5}, {"method": "wa"}]},
         "Correlations between",
