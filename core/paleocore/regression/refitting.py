@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from paleocore.arrays import Array
+from paleocore.regression.coverage import like_years
 from paleocore.regression.ensemble import Analysis
 from paleocore.regression.network import Network
 from paleocore.regression.problem import RegressionProblem
@@ -20,22 +21,21 @@ def cross_validated(
 ) -> list[Analysis]:
     """The `field` (year, cell) that `solve` found for the `network`, with samples of its errors.
 
-    Errors grow as records thin out. So years are grouped by their number of records, within a
-    factor of two, and the year with the median number stands for its group. For each group, each of
-    the `folds` contiguous blocks of calibration years is reconstructed from the records that this
-    year has. Seasons, screening and the method's own choices are made anew without the block.
+    Errors grow as records thin out. So years are grouped by `like_years`. For each group, each of
+    the `folds` contiguous blocks of calibration years is reconstructed from the records that its
+    typical year has. Seasons, screening and the method's own choices are made anew without it.
 
     The errors keep their mean, so that a bias widens the intervals.
     """
     present = np.isfinite(network.proxies).sum(axis=0) > 0
-    counts = present[:, network.screened(screening).usable].sum(axis=1)
-    halvings = np.floor(np.log2(counts.max() / np.maximum(counts, 0.25)))
+    usable = network.screened(screening).usable
+    is_wanted = np.ones(len(field), bool)
+    is_wanted[network.calibration] = len(network.field) == len(field)
+    groups = like_years(present[:, usable], network.record_cells[usable], network.sites, is_wanted)
     blocks = np.array_split(np.arange(len(network.field)), folds)
     fold_screening = replace(screening, least_years=screening.least_years * (1 - 1 / folds))
     analyses = []
-    for group in np.unique(halvings):
-        years = np.flatnonzero(halvings == group)
-        typical = years[np.argsort(counts[years], kind="stable")[len(years) // 2]]
+    for years, typical in groups:
         estimates = [
             _estimate(*network.withholding(block, present[typical]), fold_screening, solve)
             for block in blocks

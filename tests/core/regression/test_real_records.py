@@ -1,7 +1,5 @@
 """Proxy models, ensembles and verification, against closed forms and SciPy."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -147,11 +145,27 @@ def test_cross_validated_intervals_widen_and_hold_as_records_thin_out():
     assert sds == pytest.approx([(1 / 2 + 0.01) ** 0.5, (1 / 17 + 0.01) ** 0.5], rel=0.1)
 
 
+def test_intervals_widen_where_a_region_loses_its_records_though_few_are_lost_in_all():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(2400, CELLS))
+    cells = np.arange(24) % CELLS
+    proxies = truth[:, cells] + 0.5 * rng.normal(size=(2400, 24))
+    proxies[:1000, cells == 0] = np.nan
+    network = Network(proxies[None], truth[2000:], slice(2000, 2400), np.ones(CELLS), cells, SITES)
+
+    def solve(fold, rows):
+        return OfflineKalman().mean(fold, fold.calibration.start)
+
+    late, early = cross_validated(truth, network, Screening(), solve, 5)
+    assert early.years.tolist() == list(range(1000))
+    sds = [np.linalg.norm(own.errors[:, :2], axis=0) for own in (early, late)]
+    np.testing.assert_allclose(sds, np.sqrt([[1, 1 / 17], [1 / 17, 1 / 17]]), rtol=0.1)
+
+
 def test_a_fold_screens_and_fits_without_its_block():
     network, _ = thinning_network(0)
     # This record follows the climate in the first block alone.
     network.proxies[0, 600:, 1] = np.r_[10 * network.field[:20, 1], np.tile([0.1, -0.1], 40)]
-    network = replace(network, field=network.field + np.arange(100)[:, None] * 1e-9)
     folds = []
 
     def solve(fold, rows):

@@ -10,6 +10,7 @@ from scipy import stats
 from paleosweep import InputError
 from paleosweep.api.pruning import prune
 from paleosweep.api.running import plan_sweep
+from paleosweep.experiments.regression.reconstruction.doubts import doubts
 from paleosweep.report.ranking import rankings
 from paleosweep.settings.sweep import load_sweep
 from support.common_era import DOMAIN, LAT, YEARS, World, annual, monthly_climate, write_field
@@ -123,8 +124,8 @@ def test_every_method_and_a_users_own_gives_intervals_and_is_ranked(world, run, 
     assert ranking.cases == 8 and all(entry.is_worse for entry in ranking.entries[-2:])
     for entry in ranking.entries:
         assert entry.difference == pytest.approx(entry.value - ranking.entries[0].value)
-    doubts = findings.ledger.points[rows.point_id["own:drawn"]]["warnings"]
-    assert "the field is worse than the calibration's mean alone" in doubts[0]
+    warnings = findings.ledger.points[rows.point_id["own:drawn"]]["warnings"]
+    assert "field in the withheld years, the calibration's mean does better" in warnings[0]
 
 
 @pytest.mark.parametrize("method", ["kalman", "ridge"])
@@ -191,6 +192,32 @@ def test_a_prior_is_converted_and_aligned_on_the_calibration_if_it_has_that(
     np.testing.assert_allclose(trial.inputs.observed.network.prior, expected, atol=1e-9)
 
 
+def test_a_priors_gaps_outside_its_period_do_no_harm(world, tmp_path):
+    run = annual(monthly_climate(5))
+    run[0, :2] = np.nan
+    prior = {"source": write_field(tmp_path / "run.nc", run), "period": [1801, 1850]}
+    _, trial = first_trial(world.sweep(data={"prior": prior}))
+    assert trial.inputs.observed.network.prior.shape == (50, 12)
+
+
+def test_a_monthly_record_is_averaged_over_the_season_that_is_reconstructed(world):
+    times = YEARS[:, None] + (np.arange(12) + 0.5) / 12
+    world.add("tropical", 6, times.ravel(), world.climate[..., 2, 0].ravel())
+    document = world.sweep(is_monthly=True, proxy_models={"seasons": ["JJA"]})
+    document["data"]["target"]["statistic"] = "JJA"
+    proxies = first_trial(document)[1].inputs.observed.network.proxies
+    np.testing.assert_allclose(proxies[0, :, -1], world.climate[:, 5:8, 2, 0].mean(axis=1))
+
+
+def test_withheld_records_alone_can_raise_a_doubt(world):
+    is_early = (world.records.year < 1890).to_numpy()
+    noise = np.random.default_rng(0).normal(0, 30, is_early.sum())
+    world.records.loc[is_early, "value"] += noise
+    scores = scored(world.sweep(verification=None, share=0.99)).scores
+    assert scores["withheld_records"] == 1
+    assert "for the withheld records, the 90% intervals hold only" in doubts(scores)[-1]
+
+
 def test_whole_members_are_never_held_together(world):
     ensemble = {"members": 2000, "fields": 2000, "spread": "own"}
     result = scored(world.sweep(ensemble=ensemble))
@@ -207,7 +234,7 @@ def test_without_verification_no_score_stands_and_that_is_said(world, run, caplo
     assert list(scores) == ["records", "point_id"]
     (point,) = findings_of(sweep).ledger.points.values()
     assert "nothing verifies this reconstruction" in point["warnings"][0]
-    assert "10 have no record, from 1790 to 1799" in caplog.text
+    assert "10 years have no record, from 1790 to 1799" in caplog.text
     assert "global is that of the 10.7% of the globe" in caplog.text
 
 
@@ -230,9 +257,10 @@ def test_published_series_may_be_rows_of_one_table(world, tmp_path):
         ({"regions": {"global": {"lat": [0, 9]}}}, "always given"),
         ({"regions": {"arctic": {"lat": [70, 90]}}}, "no cell that is reconstructed"),
         ({"data.prior": {"source": "target.nc"}}, "the very years that verify"),
+        ({"data.prior": {"source": "target.nc", "period": [1890, 1949]}}, "narrow the intervals"),
         ({"data.prior": {"source": "run.nc", "scale": 100}}, "as if in other units"),
         ({"data.prior": {"source": "run.nc", "units": "mm"}}, "in mm, and the field in K"),
-        ({"data.prior": {"source": "run.nc", "period": [1700, 1850]}}, "years 1800 to 1949"),
+        ({"data.prior": {"source": "run.nc", "period": [1700, 1850]}}, "only 51 of the years"),
         ({"published": {"source": "records.csv"}}, "give each year one row"),
     ],
 )
@@ -275,13 +303,19 @@ def test_pseudoproxies_take_the_sites_gaps_and_noise_of_real_records(world, netw
 
 def test_pseudoproxies_meet_a_prior_from_another_run_but_not_from_the_truth(world, tmp_path):
     document = pseudoproxy_sweep(world)
+    # On this coarser domain the truth is interpolated, and so must the prior be.
+    document["data"]["domain"] = {"lat": [-30, 10], "lon": [160, -160], "step": 40}
     run = annual(monthly_climate(5))
     document["data"]["prior"] = {"source": write_field(tmp_path / "run.nc", run)}
     experiment, trial = first_trial(document)
-    expected = (run - run[90:].mean(axis=0)).reshape(150, 12)
+    expected = (run - run[90:].mean(axis=0))[:, ::2, ::2].reshape(150, 4)
     np.testing.assert_allclose(experiment.problem(trial).prior.field, expected, atol=1e-9)
     with pytest.raises(InputError, match="signal_to_noise: data.network settles that"):
         first_trial(document | {"pseudoproxies": {"signal_to_noise": 1}})
+    with pytest.raises(InputError, match="no record has the verification's years"):
+        first_trial(pseudoproxy_sweep(world, {"gaps_from": 1000}))
+    with pytest.raises(InputError, match="calibration: give the first and last"):
+        first_trial(pseudoproxy_sweep(world, {"calibration": [1949, 1890]}))
     document["data"]["prior"] = document["data"]["truth"]
     with pytest.raises(InputError, match="the very years that verify"):
         first_trial(document)

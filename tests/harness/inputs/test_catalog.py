@@ -113,6 +113,10 @@ def test_pages_2k_is_credited_whole_and_by_the_file():
 
 def test_the_catalog_matches_the_public_files(public_data):
     for name, data_set in catalog().items():
+        if data_set.extract and not (public_data / name).exists():
+            extract = public_data.parent / "reference" / data_set.extract[0]
+            assert not extract.exists() or path_sha256(extract) == data_set.extract[1]
+            continue
         assert (
             path_sha256(data_set.locate() if data_set.package else public_data / name)
             == data_set.sha256

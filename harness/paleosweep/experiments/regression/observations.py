@@ -18,7 +18,7 @@ from paleosweep.errors import InputError
 from paleosweep.experiments.regression.runs import ANNUAL_MEAN, PriorReader, PriorRun, YearlyRun
 from paleosweep.experiments.regression.seasons import Candidate, SeasonalTarget
 from paleosweep.experiments.regression.years import Period, rows_of, year_numbers
-from paleosweep.inputs.grids.time.seasons import Season
+from paleosweep.inputs.grids.time.seasons import EXTREMES, Season
 from paleosweep.inputs.grids.time.yearly import LacksSeason
 from paleosweep.inputs.records.annual import annual_means
 from paleosweep.inputs.records.reading import read_records
@@ -132,7 +132,7 @@ class ObservationReader:
         climates = seasonal.read(self.seasons, target.is_subannual, calibration, withheld)
         lat, lon = (axis[cells] for axis in self.grid.centres())
         network = Network(
-            self._proxies(records, list(climates) or [None]),
+            self._proxies(records, list(climates) or [season]),
             field[:, cells],
             rows_of(self.calibration, self.span),
             np.cos(np.radians(lat)) + 1e-6,
@@ -184,12 +184,21 @@ class ObservationReader:
             raise InputError(f"{key}: none lies in a cell of the target; change data.domain")
         return list(compress(found.records, kept)), places[kept], left_out
 
-    def _proxies(self, records: Sequence[Record], seasons: Sequence[Season | None]) -> Array:
+    def _proxies(self, records: Sequence[Record], seasons: Sequence[Season]) -> Array:
         """As (season, year, record). A season in the records' own section holds for all."""
         years = year_numbers(self.span)
         given = self.data.records.season()
+        # Records have no warmest month, so the calendar year stands for it.
+        seasons = [ANNUAL_MEAN if own.statistic in EXTREMES else own for own in seasons]
         by_season = [[annual_means(r, years, given or own) for r in records] for own in seasons]
         return np.array(by_season).swapaxes(1, 2).copy()
+
+
+def warn_of_empty_years(present: Array, years: Array, key: str) -> None:
+    """`present` is the mask (year, record) of the usable records' values."""
+    if (empty := years[~present.any(axis=1)]).size:
+        message = "%s: %d years have no record, from %d to %d, and say nothing of their climate"
+        notes.warn(message, key, len(empty), empty[0], empty[-1])
 
 
 def _in_season(reader: PriorReader, season: Season, years: Array) -> Array:

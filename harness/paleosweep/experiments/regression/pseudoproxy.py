@@ -151,7 +151,7 @@ class RegressionPseudoproxy(Experiment):
         if data.network:
             network = data.network.fit(grid, cells, self.calibration, self.verification)
         if data.prior:
-            reader = PriorReader(data.prior, grid, self.calibration, units)
+            reader = PriorReader(data.prior, grid, self.calibration, units, is_averaged=False)
             members = reader.read(data.prior.season() or data.truth.season() or ANNUAL_MEAN)
             prior = Prior(members.values[:, cells])
             if gaps := np.isnan(prior.field).any(axis=0).sum():

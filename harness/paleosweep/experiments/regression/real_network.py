@@ -1,9 +1,11 @@
 """The sites, gaps and noise of real records, for pseudoproxies to take on."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.random import Generator
+from pydantic import model_validator
 
 from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
@@ -15,8 +17,15 @@ from paleosweep.experiments.regression.observations import (
     ObservationReader,
     ObservedData,
     ProxyModelSettings,
+    warn_of_empty_years,
 )
-from paleosweep.experiments.regression.years import Period, rows_of, span_of, year_numbers
+from paleosweep.experiments.regression.years import (
+    Period,
+    check_length,
+    rows_of,
+    span_of,
+    year_numbers,
+)
 
 _KEY = "data.network"
 _LEAST_YEARS = 3  # in the calibration, without which no method uses a proxy
@@ -47,6 +56,12 @@ class RealNetwork(ObservedData):
     gaps_from: int | None = None
     """The verification starts with the gaps of this year, in place of its own."""
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.calibration:
+            check_length("calibration", self.calibration, self.proxy_models.least_years)
+        return self
+
     def fit(
         self, grid: Grid, cells: Array, calibration: Period, verification: Period
     ) -> FittedNetwork:
@@ -72,6 +87,9 @@ class RealNetwork(ObservedData):
             )
         if short := (screened.usable & ~kept).sum():
             notes.remark("%s: %d left out, without the calibration's years", _KEY, short)
+        if not present[rows_of(verification, span), kept].any():
+            raise InputError(f"{_KEY}: no record has the verification's years; change gaps_from")
+        warn_of_empty_years(present[:, kept], years, _KEY)
         shares = screened.models.explained_share[kept]
         message = "%s: %d records, whose signal has on average %.1f%% of their variance"
         notes.remark(message, _KEY, kept.sum(), 100 * shares.mean())

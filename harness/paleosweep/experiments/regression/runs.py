@@ -31,8 +31,10 @@ class YearlyRun(GriddedSource):
     units: str | None = None
     """Of the values, after any `scale` and `offset`; by default the file's own."""
 
-    def read(self, season: Season, grid: Grid, years: Array | None, key: str) -> YearlyFields:
-        found = read_yearly(self.source, self.options(key), season, grid, years)
+    def read(
+        self, season: Season, grid: Grid, years: Array | None, key: str, is_averaged: bool = True
+    ) -> YearlyFields:
+        found = read_yearly(self.source, self.options(key), season, grid, years, is_averaged)
         units = self.units or units_after(found.units, self.scale, self.offset)
         values = self.scale * found.values + self.offset
         return replace(found, values=values, units=cf_spelling(units))
@@ -50,20 +52,19 @@ class PriorRun(YearlyRun):
             check_length("period", self.period, _LEAST_MEMBERS)
         return self
 
+    def shares_years(self, known: GriddedSource, years: Period | None) -> bool:
+        """Whether some members are the very field that is `known`, in those `years`."""
+        if not (years and known.source):
+            return False
+        own, other = ({part.sha256 for part in run.parts} for run in (self.source, known.source))
+        is_other_variable = self.variable and known.variable and self.variable != known.variable
+        if own.isdisjoint(other) or is_other_variable or self.select != known.select:
+            return False
+        first, last = self.period or years
+        return first <= years[1] and years[0] <= last
+
     def check_apart(self, known: GriddedSource, verification: Period | None) -> None:
-        """Refuse to take the withheld years of the field that is `known` as members."""
-        if not (verification and known.source):
-            return
-        files = [{part.sha256 for part in source.parts} for source in (self.source, known.source)]
-        are_named = self.variable and known.variable
-        differ = (are_named and self.variable != known.variable) or self.select != known.select
-        first, last = self.period or verification
-        if (
-            files[0] & files[1]
-            and not differ
-            and first <= verification[1]
-            and verification[0] <= last
-        ):
+        if self.shares_years(known, verification):
             raise ValueError(
                 "data.prior: it holds the very years that verify the reconstruction; give another "
                 "run, or a period without them"
@@ -82,20 +83,24 @@ class PriorReader:
     grid: Grid
     calibration: Period
     units: str
+    is_averaged: bool = True
+    """Or else interpolated, if the field is."""
     key: str = "data.prior"
 
     def read(self, season: Season) -> YearlyFields:
         """The members, with NaN in the cells that the run lacks."""
-        run = self.settings.read(season, self.grid, None, self.key)
-        first, last = self.settings.period or run.years[[0, -1]]
+        calibration = year_numbers(self.calibration)
+        period = self.settings.period
+        years = np.union1d(year_numbers(period), calibration) if period else None
+        run = self.settings.read(season, self.grid, years, self.key, self.is_averaged)
+        first, last = period or run.years[[0, -1]]
         is_member = (run.years >= first) & (run.years <= last)
         # A season across New Year lacks the run's first year.
-        if is_member.sum() < (last - first if self.settings.period else _LEAST_MEMBERS):
+        if is_member.sum() < (last - first if period else _LEAST_MEMBERS):
             raise InputError(
-                f"{self.key}: {self.settings.source.name} has the years {run.years[0]} to "
-                f"{run.years[-1]}; give a period of at least {_LEAST_MEMBERS} of them"
+                f"{self.key}: {self.settings.source.name} has only {is_member.sum()} of the years "
+                f"{first} to {last}; give a period that it fills, of at least {_LEAST_MEMBERS}"
             )
-        calibration = year_numbers(self.calibration)
         is_baseline = np.isin(run.years, calibration)
         if 2 * is_baseline.sum() < len(calibration):
             message = "%s: it lacks the calibration years, so its mean is taken as their climate"

@@ -41,8 +41,12 @@ def read_yearly(
     season: Season,
     grid: Grid,
     years: Array | None = None,
+    is_averaged: bool = True,
 ) -> YearlyFields:
-    """The `season` of those `years` that the run has whole, or of all. It needs at least one."""
+    """The `season` of those `years` that the run has whole, or of all. It needs at least one.
+
+    Unless it `is_averaged`, a finer run is interpolated to the cells' centres, as any other is.
+    """
     with open_run(source, options, grid) as run:
         timeline = run.timeline
         if run.first.other_dims:
@@ -58,7 +62,7 @@ def read_yearly(
             raise InputError(f"{place}, and several in a year; remove statistic")
         if len(numbers) * grid.size > MOST_VALUES:
             raise InputError(f"{place}, too many for this domain; use fewer, or raise its step")
-        most_parts = np.sqrt(_MOST_FINE_VALUES / (len(numbers) * grid.size))
+        most_parts = is_averaged * np.sqrt(_MOST_FINE_VALUES / (len(numbers) * grid.size))
         fine = subdivided(grid, int(max(1, min(round(grid.step / _step(run.first)), most_parts))))
         values = np.concatenate([run.regridded(slab, fine) for slab in found.each_year()])
         rows = np.flatnonzero(is_wanted)[np.argsort(numbers[is_wanted])]

@@ -31,6 +31,7 @@ from paleosweep.experiments.regression.observations import (
     ObservationReader,
     Observations,
     ProxyModelSettings,
+    warn_of_empty_years,
 )
 from paleosweep.experiments.regression.own_method import chosen_scores
 from paleosweep.experiments.regression.reconstruction.doubts import doubts
@@ -102,8 +103,13 @@ class RegressionReconstruction(Experiment):
         if self.verification:
             check_length("verification", self.verification, _LEAST_VERIFICATION)
             check_apart(self.calibration, self.verification)
-        if self.data.prior:
-            self.data.prior.check_apart(self.data.target, self.verification)
+        if prior := self.data.prior:
+            prior.check_apart(self.data.target, self.verification)
+            if prior.shares_years(self.data.target, self.calibration):
+                raise ValueError(
+                    "data.prior: it holds the target's calibration years, which would narrow the "
+                    "intervals; remove it, since those years are the prior by default"
+                )
         if self.years and self.years[0] > self.years[1]:
             raise ValueError("years: give the earlier year first, in years CE")
         if taken := [name for name in self.regions if name in STANDING]:
@@ -135,9 +141,7 @@ class RegressionReconstruction(Experiment):
         check_regions(self.regions, observed.grid, present.reshape(observed.grid.shape))
         check_cover(observed)
         proxies = in_season(observed.network.proxies, screened.season)[:, screened.usable]
-        if (empty := year_numbers(self._span)[np.isnan(proxies).all(axis=1)]).size:
-            message = "years: %d have no record, from %d to %d, and say nothing of their climate"
-            notes.warn(message, len(empty), empty[0], empty[-1])
+        warn_of_empty_years(np.isfinite(proxies), year_numbers(self._span), "years")
         if self.data.prior and self.model.ignores_prior:
             notes.remark("data.prior: %s does not use it", self.model.label)
         return [{}]

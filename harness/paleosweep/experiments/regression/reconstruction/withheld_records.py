@@ -24,7 +24,8 @@ def draw_records(records: Sequence[Record], share: float, rng: Generator) -> Arr
     """A mask (record,). Records of one site go together, or each would vouch for the other."""
     places = np.round([(record.lat, record.lon) for record in records], _SITE_DECIMALS)
     sites, numbers = np.unique(places + 0.0, axis=0, return_inverse=True)
-    return rng.permutation(len(sites))[numbers] < max(1, round(share * len(sites)))
+    drawn = min(round(share * len(sites)), len(sites) - (share < 1))
+    return rng.permutation(len(sites))[numbers] < max(1, drawn)
 
 
 def withheld_skill(
