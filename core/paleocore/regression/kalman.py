@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numba
 import numpy as np
-from scipy.linalg import blas
 
 from paleocore.arrays import Array
 from paleocore.regression.ensemble import Analysis
@@ -59,35 +59,56 @@ class OfflineKalman(EnsembleMethod):
         calibration, prior, columns = _states(problem)
         cells = problem.field.shape[1]
         models = ProxyModels.fit(problem.proxies[problem.calibration], calibration[:, columns])
-        observations = problem.proxies[:count] - models.intercept
         error_variances = np.fmax(models.error_variance, _LEAST_ERROR_VARIANCE)
-        tapers = self._tapers(problem)
-        prior_errors = (prior - prior.mean(axis=0)) / np.sqrt(len(prior) - 1)
+        observations = problem.proxies[:count] - models.intercept
+        tapers = np.ones((len(columns), prior.shape[1]))
+        if self.localisation_km:
+            distances = problem.sites.distances(problem.proxy_cells)
+            homes = np.append(np.arange(cells), problem.proxy_cells)[: prior.shape[1]]
+            tapers *= gaspari_cohn(distances / self.localisation_km)[:, homes]
+        prior_mean = prior.mean(axis=0)
+        prior_errors = (prior - prior_mean).T / np.sqrt(len(prior) - 1)
         # The gains depend only on which proxies there are, so a nest's years share them.
-        for years, present in nests(np.isfinite(observations)):
-            # BLAS updates these in place, several times as fast as NumPy's outer product does.
-            errors = prior_errors.copy(order="F")
-            mean = np.tile(prior.mean(axis=0), (len(years), 1)).copy(order="F")
-            observed = observations[years]
-            for proxy in np.flatnonzero(present).tolist():
-                slope, column = models.slope[proxy], columns[proxy]
-                predicted = slope * errors[:, column]
-                total_variance = predicted @ predicted + error_variances[proxy]
-                gain = tapers[proxy] * (predicted @ errors) / total_variance
-                innovations = observed[:, proxy] - slope * mean[:, column]
-                mean = blas.dger(1, innovations, gain, a=mean, overwrite_a=True)
-                reduction = 1 / (1 + np.sqrt(error_variances[proxy] / total_variance))
-                errors = blas.dger(-reduction, predicted, gain, a=errors, overwrite_a=True)
-            yield Analysis(years, mean[:, :cells], errors[:, :cells])
+        for years, _ in nests(np.isfinite(observations)):
+            mean = np.repeat(prior_mean[:, None], len(years), axis=1)
+            errors = prior_errors.copy()
+            observed = observations[years].T.copy()
+            _assimilate(mean, errors, observed, models.slope, error_variances, columns, tapers)
+            yield Analysis(years, mean[:cells].T, errors[:cells].T)
 
-    def _tapers(self, problem: RegressionProblem) -> Array:
-        """The factors (proxy, column of the state) of each proxy's gain."""
-        if not self.localisation_km:
-            return np.ones((len(problem.proxy_cells), 1))
-        tapers = gaspari_cohn(problem.sites.distances(problem.proxy_cells) / self.localisation_km)
-        if problem.proxy_climate is None:
-            return tapers
-        return np.hstack([tapers, tapers[:, problem.proxy_cells]])
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+def _assimilate(
+    mean: Array, errors: Array, observed: Array, slopes: Array, error_variances: Array,
+    columns: Array, tapers: Array,
+) -> None:  # fmt: skip
+    """Update `mean` (column, year) and `errors` (column, member) in place, proxy by proxy.
+
+    `observed` (proxy, year) lacks the intercepts, and `tapers` is (proxy, column). A column's gain
+    needs only its own errors, so each update is one pass over the state.
+    """
+    years, members = mean.shape[1], errors.shape[1]
+    predicted = np.empty(members)
+    innovations = np.empty(years)
+    for proxy in range(len(observed)):
+        if not np.isfinite(observed[proxy, 0]):
+            continue
+        total_variance = error_variances[proxy]
+        for member in range(members):
+            predicted[member] = slopes[proxy] * errors[columns[proxy], member]
+            total_variance += predicted[member] ** 2
+        for year in range(years):
+            innovations[year] = observed[proxy, year] - slopes[proxy] * mean[columns[proxy], year]
+        reduction = 1 / (1 + np.sqrt(error_variances[proxy] / total_variance))
+        for column in range(len(errors)):
+            covariance = 0.0
+            for member in range(members):
+                covariance += predicted[member] * errors[column, member]
+            gain = tapers[proxy, column] * covariance / total_variance
+            for year in range(years):
+                mean[column, year] += gain * innovations[year]
+            for member in range(members):
+                errors[column, member] -= reduction * gain * predicted[member]
 
 
 def _states(problem: RegressionProblem) -> tuple[Array, Array, Array]:
