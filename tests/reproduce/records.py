@@ -29,8 +29,7 @@ def pages2k_verification(sweep):
         "the filter's global mean errs by at most 0.135 K": kalman.global_rmse <= 0.135,
         "its field's intervals cover 85-95%": 0.85 <= kalman.coverage_90 <= 0.95,
     }
-    headline = f"{kalman.global_rmse:.2f} K, with a CE of {kalman.global_ce:.2f}"
-    return Section(text, checks, headline)
+    return Section(text, checks, f"{kalman.global_rmse:.2f} K")
 
 
 def pages2k(sweep):
@@ -47,4 +46,4 @@ def pages2k(sweep):
         "on many of the same records."
     )
     checks = {"the seven published series stand beside it": len(correlations) == 7}
-    return Section(paragraphs(table(rows, SCORES), text), checks)
+    return Section(paragraphs(table(rows, SCORES), text), checks, f"{row.global_rmse:.2f} K")

@@ -96,7 +96,7 @@ def _assimilate(
         total_variance = error_variances[proxy]
         for member in range(members):
             predicted[member] = slopes[proxy] * errors[columns[proxy], member]
-            total_variance += predicted[member] ** 2
+            total_variance += predicted[member] * predicted[member]
         for year in range(years):
             innovations[year] = observed[proxy, year] - slopes[proxy] * mean[columns[proxy], year]
         reduction = 1 / (1 + np.sqrt(error_variances[proxy] / total_variance))
