@@ -26,6 +26,11 @@ def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Ar
     )
 
 
+def autocorrelation(centred: Array, lag: int = 1) -> Array:
+    """Of anomalies, along the first axis. It is zero for a series that is zero throughout."""
+    return ratio(np.sum(centred[lag:] * centred[:-lag], axis=0), np.sum(centred**2, axis=0), 0)
+
+
 def sorted_quantile(ordered: Array, probability: float) -> Array:
     """A quantile along the last axis, which must be sorted, interpolated as NumPy's default is.
 

@@ -8,13 +8,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.random import Generator
 
-from paleocore.arrays import Array, ratio
+from paleocore.arrays import Array, autocorrelation, ratio
 
 _BLOCKS, _SHORT_BLOCKS = 20, 10
 _SHORT_YEARS = 200  # a run is short below this
 _LEAST_BLOCKS = 5  # for their autocorrelation
 _MOST_AUTOCORRELATION = 0.97
-_LASTING_HANDICAP = 10
+_LASTING_HANDICAP = 10  # times the p-value of the statistic that slow errors mislead
 _ROUNDING = 1e-10  # a relative difference below this is none
 _CELLS_AT_ONCE = 200  # rows of the blocks' covariances, to bound the memory
 
@@ -60,7 +60,7 @@ class PairedFieldTest:
         if swaps < 1:
             raise ValueError("the test needs at least one swap")
         self._edges = np.arange(blocks + 1) * years // blocks
-        # Swapping every block changes neither statistic, so half of all swaps stand for the rest.
+        # Swapping every block changes no statistic, so half of all swaps stand for the rest.
         if 2 ** (blocks - 1) <= swaps + 1:
             is_swapped = np.arange(2 ** (blocks - 1))[:, None] >> np.arange(blocks) & 1
         else:
@@ -146,7 +146,7 @@ def _studentised(terms: Array) -> Array:
     count = terms.shape[1]
     centred = terms - terms.mean(axis=1, keepdims=True)
     scatter = np.vecdot(centred, centred)
-    lag_one = ratio(np.vecdot(centred[:, 1:], centred[:, :-1]), scatter, 0)
+    lag_one = autocorrelation(centred.T)
     memory = np.clip((count * lag_one + 1) / (count - 4), 0, _MOST_AUTOCORRELATION)
     squares = terms.sum(axis=1) ** 2
     return ratio(squares, squares + count * scatter * (1 + memory) / (1 - memory), 0)

@@ -7,7 +7,7 @@ section 4.1).
 import numpy as np
 from scipy import stats
 
-from paleocore.arrays import Array, ratio
+from paleocore.arrays import Array, autocorrelation, ratio
 
 _MOST_LAGS = 10
 
@@ -28,7 +28,7 @@ def prewhitened(series: Array) -> Array:
     """
     mean = series.mean(axis=0)
     centred = series - mean
-    lag_one = _autocorrelation(centred, 1)
+    lag_one = autocorrelation(centred, 1)
     return mean + (centred[1:] - lag_one * centred[:-1]) / np.sqrt(1 - lag_one**2)
 
 
@@ -42,7 +42,7 @@ def ljung_box(series: Array, fitted: int = 0) -> Array:
     years = len(series)
     centred = series - series.mean(axis=0)
     lags = range(1, max(2, min(_MOST_LAGS, years // 5)) + 1)
-    total = sum(_autocorrelation(centred, lag) ** 2 / (years - lag) for lag in lags)
+    total = sum(autocorrelation(centred, lag) ** 2 / (years - lag) for lag in lags)
     return stats.chi2.sf(years * (years + 2) * total, len(lags) - fitted)
 
 
@@ -67,7 +67,3 @@ def equal_boxes(lat: Array, lon: Array, count: int) -> list[Array]:
         )
 
     return split(np.arange(len(lat)), np.array([-np.inf, np.inf, -np.inf, np.inf]), count)
-
-
-def _autocorrelation(centred: Array, lag: int) -> Array:
-    return ratio(np.sum(centred[lag:] * centred[:-lag], axis=0), np.sum(centred**2, axis=0), 0)

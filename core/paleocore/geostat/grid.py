@@ -69,6 +69,16 @@ class Grid:
         """The latitude and the longitude of every cell, each (cell,), in degrees."""
         return np.repeat(self.lat, len(self.lon)), np.tile(self.lon, len(self.lat))
 
+    def areas(self) -> Array:
+        """Relative areas (cell,): the cosine of latitude, kept above zero at a pole."""
+        return np.cos(np.radians(self.centres()[0])) + 1e-6
+
+    def as_maps(self, values: Array, cells: Array) -> Array:
+        """The `values` (..., cell) of the numbered `cells` as (..., lat, lon), NaN elsewhere."""
+        maps = np.full((*values.shape[:-1], self.size), np.nan, values.dtype)
+        maps[..., cells] = values
+        return maps.reshape(*values.shape[:-1], *self.shape)
+
     def shares_within(self, lat: Edges | None, lon: Edges | None) -> Array:
         """The share (lat, lon) of each cell's area that lies between these edges, in degrees.
 

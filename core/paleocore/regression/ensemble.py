@@ -96,6 +96,14 @@ class GaussianEnsemble(Ensemble):
             yield from _members(analysis, self.normals[:count])
 
 
+def mean_field(analyses: Iterable[Analysis], shape: tuple[int, int]) -> Array:
+    """The means (year, cell) of `analyses` that give every year once."""
+    field = np.empty(shape)
+    for analysis in analyses:
+        field[analysis.years] = analysis.mean
+    return field
+
+
 def mixture_moments(parts: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
     """The mean and deviation of an equal mixture, from those of its `parts`, read one by one.
 

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from paleocore.arrays import Array
-from paleocore.regression.ensemble import Analysis
+from paleocore.regression.ensemble import Analysis, mean_field
 from paleocore.regression.problem import (
     EnsembleMethod,
     Reconstruction,
@@ -53,7 +53,8 @@ class OfflineKalman(EnsembleMethod):
             yield Analysis(own.years, mean, standardised.anomalies(own.errors))
 
     def _reconstruct(self, problem: RegressionProblem) -> Reconstruction:
-        return Reconstruction(self.mean(problem), {})
+        shape = len(problem.proxies), problem.field.shape[1]
+        return Reconstruction(mean_field(self._analyses(problem, None), shape), {})
 
     def _analyses(self, problem: RegressionProblem, count: int | None) -> Iterator[Analysis]:
         calibration, prior, columns = _states(problem)

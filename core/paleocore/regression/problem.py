@@ -8,7 +8,7 @@ import numpy as np
 
 from paleocore.arrays import Array, ratio
 from paleocore.geostat.sites import Sites
-from paleocore.regression.ensemble import Analysis
+from paleocore.regression.ensemble import Analysis, mean_field
 
 _NEGLIGIBLE = 1e-7  # a singular value below this share of the largest counts as rounding error
 
@@ -144,10 +144,8 @@ class EnsembleMethod(Method):
 
     def mean(self, problem: RegressionProblem, years: int | None = None) -> Array:
         """The field (year, cell) in the first `years`, or in all."""
-        field = np.empty((len(problem.proxies[:years]), problem.field.shape[1]))
-        for analysis in self.analyses(problem, years):
-            field[analysis.years] = analysis.mean
-        return field
+        shape = len(problem.proxies[:years]), problem.field.shape[1]
+        return mean_field(self.analyses(problem, years), shape)
 
     @abstractmethod
     def analyses(self, problem: RegressionProblem, years: int | None = None) -> Iterator[Analysis]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from paleocore.arrays import Array, ratio
+from paleocore.arrays import Array, autocorrelation, ratio
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class ProxyModels:
         slope = ratio(products, np.sum(x**2, axis=0), 0)
         noise = y - slope * x
         correlation = ratio(products, np.linalg.norm(x, axis=0) * np.linalg.norm(y, axis=0), 0)
-        memory = np.maximum(_lag_one(x) * _lag_one(y), 0)
+        memory = np.maximum(autocorrelation(x) * autocorrelation(y), 0)
         freedom = years * (1 - memory) / (1 + memory) - 2
         # This is Student's tail probability, written in the correlation.
         tails = special.betainc(np.abs(freedom) / 2, 0.5, np.clip(1 - correlation**2, 0, 1))
@@ -47,7 +47,7 @@ class ProxyModels:
             slope=slope,
             error_variance=ratio(np.sum(noise**2, axis=0), years - 2),
             correlation=correlation,
-            autocorrelation=_lag_one(noise),
+            autocorrelation=autocorrelation(noise),
             p_value=np.where(freedom > 0, tails, 1),
             years=years,
         )
@@ -116,7 +116,3 @@ def _centred(values: Array, known: Array) -> tuple[Array, Array]:
     least = np.min(values, axis=0, where=known, initial=np.inf)
     varies = (known & (values > least)).any(axis=0)
     return means, np.where(known & varies, values - means, 0)
-
-
-def _lag_one(anomalies: Array) -> Array:
-    return ratio(np.sum(anomalies[1:] * anomalies[:-1], axis=0), np.sum(anomalies**2, axis=0), 0)

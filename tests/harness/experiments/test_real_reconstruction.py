@@ -301,6 +301,18 @@ def test_pseudoproxies_take_the_sites_gaps_and_noise_of_real_records(world, netw
     np.testing.assert_allclose(np.mean(found, axis=0), fitted, atol=0.025)
 
 
+def test_a_real_network_names_the_records_that_it_leaves_out(world, run, tmp_path):
+    world.add("coarse", 0, YEARS[::5], np.sin(YEARS[::5]))
+    world.add("early", 1, YEARS[:100], np.cos(YEARS[:100]))
+    run(pseudoproxy_sweep(world, methods=[{"method": "ridge"}]))
+    table = pd.read_csv(*(tmp_path / "store/supplements").iterdir()).set_index("record")
+    assert table.left_out.dropna().to_dict() == {
+        "coarse": "coarser than the resolution of 1 yr (a median step of 5 yr)",
+        "early": "fewer than 25 years in the calibration",
+    }
+    assert table.signal_share[table.left_out.isna()].between(0.3, 0.7).sum() == 16
+
+
 def test_pseudoproxies_meet_a_prior_from_another_run_but_not_from_the_truth(world, tmp_path):
     document = pseudoproxy_sweep(world)
     # On this coarser domain the truth is interpolated, and so must the prior be.

@@ -56,3 +56,9 @@ def usable_rows(table: Table, left_out: Mapping[str, Array], key: str) -> Array:
             message = "%s: %d %ss %s and are left out, the first %s"
             notes.warn(message, table.name, rows.sum(), table.line, reason, first)
     return usable
+
+
+def require_distinct(table: Table, values: Array, column: str, advice: str) -> None:
+    """Refuse the first row whose entry of `values` (row,) an earlier row has."""
+    is_first = np.isin(np.arange(len(values)), np.unique(values, return_index=True)[1])
+    require_rows(table, is_first, column, advice)

@@ -20,11 +20,11 @@ from paleosweep.engine.protocol.presentation import Headline, Picture, PointResu
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.column_units import column_units, names_anomalies
 from paleosweep.experiments.common.field_inputs import read_run
-from paleosweep.experiments.common.field_settings import Domain, GriddedSource
+from paleosweep.experiments.common.field_settings import Domain
 from paleosweep.experiments.common.figures import first_replicate
 from paleosweep.experiments.common.masks import Mask, read_mask
 from paleosweep.experiments.common.pooling import is_rmse, stack_replicates
-from paleosweep.experiments.common.sites import locate_sites, require_rows
+from paleosweep.experiments.common.sites import locate_sites, require_distinct, require_rows
 from paleosweep.experiments.regression.compared_units import Compared, in_like_units
 from paleosweep.experiments.regression.figures import field_test_figures
 from paleosweep.experiments.regression.pooled_tests import (
@@ -39,20 +39,14 @@ from paleosweep.experiments.regression.regional_comparison import (
     pair_name,
     pair_scores,
 )
+from paleosweep.experiments.regression.runs import Target
 from paleosweep.experiments.regression.years import Period, check_size, year_numbers
 from paleosweep.inputs.grids.values.like_fields import units_after
-from paleosweep.inputs.sources import RunSource
 from paleosweep.inputs.tables.reading import read_table
 from paleosweep.settings.base import Settings
 from paleosweep.store.plans import Case
 
 _LEAST_YEARS = 10
-
-
-class Target(GriddedSource):
-    source: RunSource
-    units: str | None = None
-    """Of the values, after any `scale` and `offset`; by default the file's own."""
 
 
 class ComparedField(Target):
@@ -212,8 +206,7 @@ class FieldComparison(Experiment):
         places = np.column_stack([lat, west + (lon - west) % 360])[kept]
         sites, numbers = np.unique(places, axis=0, return_inverse=True)
         at = (years[kept] - first).astype(int) * len(sites) + numbers
-        is_first = np.isin(np.arange(len(at)), np.unique(at, return_index=True)[1])
-        require_rows(table, is_first, column, "that site has this year already; keep one row")
+        require_distinct(table, at, column, "that site has this year already; keep one row")
         values = np.full((len(year_numbers(self.data.years)), len(sites)), np.nan)
         column = table.column(settings.value or "", f"{key}.value")
         values.flat[at] = table.numbers(column, f"{key}.value")

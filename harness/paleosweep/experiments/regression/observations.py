@@ -1,11 +1,12 @@
 """Reading real records and their target into a network on the domain's cells."""
 
-import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from pydantic import Field
 
 from paleocore.arrays import Array
@@ -15,20 +16,18 @@ from paleocore.regression.network import Network
 from paleocore.regression.proxy_models import Screened, Screening
 from paleosweep import notes
 from paleosweep.errors import InputError
+from paleosweep.experiments.common.row_tables import as_supplement
 from paleosweep.experiments.regression.runs import ANNUAL_MEAN, PriorReader, PriorRun, YearlyRun
 from paleosweep.experiments.regression.seasons import Candidate, SeasonalTarget
 from paleosweep.experiments.regression.years import Period, rows_of, year_numbers
 from paleosweep.inputs.grids.time.seasons import EXTREMES, Season
 from paleosweep.inputs.grids.time.yearly import LacksSeason
 from paleosweep.inputs.records.annual import annual_means
+from paleosweep.inputs.records.findings import Finding, report
 from paleosweep.inputs.records.reading import read_records
 from paleosweep.inputs.records.record import LeftOut, Record
 from paleosweep.inputs.records.settings import RecordSources
 from paleosweep.settings.base import Settings
-
-logger = logging.getLogger(__name__)
-
-_MOST_NAMED = 3
 
 
 class ProxyModelSettings(Settings):
@@ -81,12 +80,26 @@ class Observations:
         lat, lon = self.grid.centres()
         return lat[self.cells], lon[self.cells]
 
+    def table(
+        self, reasons: Sequence[str], columns: Mapping[str, Sequence[Any] | Array]
+    ) -> xr.Dataset:
+        """A row for every record, as a supplement. The arguments are of those in the network."""
+        rows: list[dict[str, Any]] = [
+            {"record": record.name, "left_out": reasons[k], "archive": record.archive}
+            | {"proxy": record.proxy, "lat": record.lat, "lon": record.lon}
+            | {name: values[k] for name, values in columns.items()}
+            for k, record in enumerate(self.records)
+        ]
+        blank = {name: "" if isinstance(value, str) else np.nan for name, value in rows[0].items()}
+        rows += [blank | {"record": own.name, "left_out": own.reason} for own in self.left_out]
+        return as_supplement(rows)
+
     def screened(self, settings: ProxyModelSettings, key: str) -> Screened:
         """It says what is left out, and refuses a network of which nothing is left."""
         screened = self.network.screened(settings.screening())
-        reasons = np.array(settings.reasons(screened))
-        for reason in dict.fromkeys(reasons[reasons != ""]):
-            _say_left_out([r.name for r in compress(self.records, reasons == reason)], reason, key)
+        reasons = settings.reasons(screened)
+        named = zip(self.records, reasons, strict=True)
+        say_left_out([LeftOut(record.name, reason) for record, reason in named if reason], key)
         if not screened.usable.any():
             raise InputError(
                 f"{key}: every record is left out ({'; '.join(dict.fromkeys(reasons))}); change "
@@ -135,7 +148,7 @@ class ObservationReader:
             self._proxies(records, list(climates) or [season]),
             field[:, cells],
             rows_of(self.calibration, self.span),
-            np.cos(np.radians(lat)) + 1e-6,
+            self.grid.areas()[cells],
             np.searchsorted(cells, record_cells),
             Sites.on_sphere(lat, lon),
             np.array([own[:, record_cells] for own in climates.values()]) if climates else None,
@@ -172,17 +185,15 @@ class ObservationReader:
         found = read_records(self.data.records, key)
         places = self.grid.locate(*np.array([(r.lat, r.lon) for r in found.records]).T)
         kept = np.isin(places, cells)
-        left_out = list(found.left_out)
-        for reason, mask in {
-            "outside the domain": places < 0,
-            "in a cell that is masked or has gaps": (places >= 0) & ~kept,
-        }.items():
-            names = [record.name for record in compress(found.records, mask)]
-            _say_left_out(names, reason, key)
-            left_out += [LeftOut(name, reason) for name in names]
+        reasons = np.where(places < 0, "outside the domain", "in a cell that is masked or has gaps")
+        misplaced = [
+            LeftOut(record.name, str(reason))
+            for record, reason in compress(zip(found.records, reasons, strict=True), ~kept)
+        ]
+        say_left_out(misplaced, key)
         if not kept.any():
             raise InputError(f"{key}: none lies in a cell of the target; change data.domain")
-        return list(compress(found.records, kept)), places[kept], left_out
+        return list(compress(found.records, kept)), places[kept], [*found.left_out, *misplaced]
 
     def _proxies(self, records: Sequence[Record], seasons: Sequence[Season]) -> Array:
         """As (season, year, record). A season in the records' own section holds for all."""
@@ -211,9 +222,7 @@ def _in_season(reader: PriorReader, season: Season, years: Array) -> Array:
         ) from None
 
 
-def _say_left_out(names: Sequence[str], reason: str, key: str) -> None:
-    if names:
-        some = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-        notes.remark("%s: %d left out, %s: %s", key, len(names), reason, some)
-    for name in names[_MOST_NAMED:]:
-        logger.debug("%s: %s is left out, %s", key, name, reason)
+def say_left_out(left_out: Iterable[LeftOut], key: str) -> None:
+    report(
+        [(own.name, Finding(own.reason, is_doubtful=False)) for own in left_out], "left out", key
+    )

@@ -82,11 +82,6 @@ class _Run:
     def series(self, values: Array) -> Series:
         return Series(values, *(axis[self.cells] for axis in self.grid.centres()))
 
-    def as_maps(self, values: Array) -> Array:
-        maps = np.full((len(values), self.grid.size), np.nan)
-        maps[:, self.cells] = values
-        return maps.reshape(-1, *self.grid.shape)
-
 
 class RegressionPseudoproxy(Experiment):
     """Regression methods reconstruct a run from the same pseudoproxies, and are compared."""
@@ -175,7 +170,7 @@ class RegressionPseudoproxy(Experiment):
         run = trial.inputs
         known = self._rows(self.calibration)
         places = run.series(run.field)
-        areas = np.cos(np.radians(places.lat)) + 1e-6
+        areas = run.grid.areas()[run.cells]
         if run.network:
             sites = run.network.cells
             proxies = run.network.pseudoproxies(run.field, known, trial.rng("noise"))
@@ -221,9 +216,10 @@ class RegressionPseudoproxy(Experiment):
             others |= spread_scores(draws, truth, problem.areas)
             own = {**means, **chosen_scores(found.chosen, name, [*means, *others]), **others}
             scores |= {f"{score}.{name}": value for score, value in own.items()}
+        stacked = {score: np.array([own[score] for own in maps]) for score in maps[0]}
         variables: dict[str, Any] = {
-            score: (("name", "lat", "lon"), run.as_maps(np.array([own[score] for own in maps])))
-            for score in maps[0]
+            score: (("name", "lat", "lon"), run.grid.as_maps(by_method, run.cells))
+            for score, by_method in stacked.items()
         }
         variables["hemispheric_mean"] = ("name", "year"), curves, {"units": run.units}
         variables["true_hemispheric_mean"] = "year", truth @ hemisphere, {"units": run.units}
@@ -246,7 +242,8 @@ class RegressionPseudoproxy(Experiment):
         outputs = mean_outputs(trials).drop_vars("cause", errors="ignore")
         if "p_value" in outputs:
             outputs["p_value_percentiles"] = yearly_percentiles(trials, outputs.p_value)
-        return Result(pool_trials(trials, is_rmse), outputs, warnings=warnings)
+        tables = {"records": inputs.network.table} if inputs.network else {}
+        return Result(pool_trials(trials, is_rmse), outputs, supplements=tables, warnings=warnings)
 
     @classmethod
     def report_headline(cls) -> Headline:

@@ -1,9 +1,11 @@
 """The sites, gaps and noise of real records, for pseudoproxies to take on."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 from pydantic import model_validator
 
@@ -17,6 +19,7 @@ from paleosweep.experiments.regression.observations import (
     ObservationReader,
     ObservedData,
     ProxyModelSettings,
+    say_left_out,
     warn_of_empty_years,
 )
 from paleosweep.experiments.regression.years import (
@@ -26,19 +29,23 @@ from paleosweep.experiments.regression.years import (
     span_of,
     year_numbers,
 )
+from paleosweep.inputs.records.record import LeftOut
 
 _KEY = "data.network"
+_SHORT = "without the years of the truth's calibration"
 _LEAST_YEARS = 3  # in the calibration, without which no method uses a proxy
 
 
 @dataclass(frozen=True)
 class FittedNetwork:
-    """`present` is (year, proxy), and the others (proxy,). `cells` count among the truth's."""
+    """`present` is (year, proxy), and other arrays (proxy,). `cells` count among the truth's."""
 
     cells: Array
     present: Array
     signal_shares: Array
     autocorrelations: Array
+    table: xr.Dataset
+    """Every record, with its fitted noise or the reason why it is left out."""
 
     def pseudoproxies(self, field: Array, calibration: slice, rng: Generator) -> Array:
         """Of a `field` (year, cell), as (year, proxy) with NaN in the records' gaps."""
@@ -85,8 +92,8 @@ class RealNetwork(ObservedData):
                 f"{_KEY}: no record has the years of the calibration, whose gaps it takes; move "
                 "the calibration"
             )
-        if short := (screened.usable & ~kept).sum():
-            notes.remark("%s: %d left out, without the calibration's years", _KEY, short)
+        is_short = screened.usable & ~kept
+        say_left_out([LeftOut(r.name, _SHORT) for r in compress(observed.records, is_short)], _KEY)
         if not present[rows_of(verification, span), kept].any():
             raise InputError(f"{_KEY}: no record has the verification's years; change gaps_from")
         warn_of_empty_years(present[:, kept], years, _KEY)
@@ -94,4 +101,8 @@ class RealNetwork(ObservedData):
         message = "%s: %d records, whose signal has on average %.1f%% of their variance"
         notes.remark(message, _KEY, kept.sum(), 100 * shares.mean())
         sites = np.searchsorted(cells, observed.cells[observed.network.record_cells[kept]])
-        return FittedNetwork(sites, present[:, kept], shares, screened.models.autocorrelation[kept])
+        memory = screened.models.autocorrelation
+        reasons = np.where(is_short, _SHORT, self.proxy_models.reasons(screened)).tolist()
+        noise = {"signal_share": screened.models.explained_share, "autocorrelation": memory}
+        table = observed.table(reasons, noise)
+        return FittedNetwork(sites, present[:, kept], shares, memory[kept], table)

@@ -24,12 +24,14 @@ _LEAST_MEMBERS = 10
 _MOST_SPREAD_RATIO = 10
 
 
-class YearlyRun(GriddedSource):
-    """A field through time. A finer one is averaged over the domain's cells."""
-
+class Target(GriddedSource):
     source: RunSource
     units: str | None = None
     """Of the values, after any `scale` and `offset`; by default the file's own."""
+
+
+class YearlyRun(Target):
+    """A field through time. A finer one is averaged over the domain's cells."""
 
     def read(
         self, season: Season, grid: Grid, years: Array | None, key: str, is_averaged: bool = True

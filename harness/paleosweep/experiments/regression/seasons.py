@@ -20,7 +20,7 @@ USUAL_SEASONS = ("annual-mean", "JJA", "DJF", "MAMJJA", "JJASON", "SONDJF", "DJF
 
 
 def _checked(given: str | tuple[int, ...]) -> str | tuple[int, ...]:
-    if given in (*EXTREMES, "mean") or not len(given if isinstance(given, str) else {*given}) > 0:
+    if given in (*EXTREMES, "mean") or not given:
         raise ValueError("choose annual-mean, a season such as JJA, or a list of months")
     return given if isinstance(given, str) else tuple(dict.fromkeys(given))
 

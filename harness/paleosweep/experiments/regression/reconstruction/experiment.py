@@ -40,7 +40,6 @@ from paleosweep.experiments.regression.reconstruction.figures import exhibits
 from paleosweep.experiments.regression.reconstruction.outputs import MOST_POOLED_MEMBERS, Outputs
 from paleosweep.experiments.regression.reconstruction.published import Published
 from paleosweep.experiments.regression.reconstruction.regional import (
-    GLOBAL,
     STANDING,
     check_cover,
     region_weights,
@@ -126,12 +125,19 @@ class RegressionReconstruction(Experiment):
         grid = data.domain.grid()
         unmasked = read_mask(data.mask, grid, year_numbers(self._span) + 0.5).all(axis=0).ravel()
         observed = ObservationReader(
-            *(data, grid, unmasked, self._span, self.calibration, "data"),
-            *(self.verification, self.proxy_models.seasons, data.prior),
+            data,
+            grid,
+            unmasked,
+            self._span,
+            self.calibration,
+            "data",
+            verification=self.verification,
+            seasons=self.proxy_models.seasons,
+            prior=data.prior,
         ).read()
         if not self.published:
             return _Inputs(observed, {})
-        target = observed.network.field @ region_weights({}, observed)[GLOBAL]
+        target = observed.network.field @ region_weights({}, observed).of_globe
         return _Inputs(observed, self.published.read(self._span, self.calibration, target))
 
     def cases(self, inputs: _Inputs) -> list[Case]:
@@ -165,7 +171,7 @@ class RegressionReconstruction(Experiment):
         found = Reconstructor(
             self.model, self.ensemble, screening, outputs.years, observed.centres()
         ).reconstruct(network, screened, trial)
-        summary = found.ensemble.summary(np.column_stack(list(outputs.weights.values())))
+        summary = found.ensemble.summary(outputs.weights.matrix)
 
         # Each record is screened by itself, so the others' screening tells nothing of those drawn.
         every = observed.network.screened(screening)

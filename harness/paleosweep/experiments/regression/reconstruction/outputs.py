@@ -14,6 +14,7 @@ from paleocore.regression.verification import year_blocks
 from paleosweep.engine.protocol.experiment import FinishedTrial, Streamed
 from paleosweep.experiments.common.field_inputs import grid_coords, sample_counts
 from paleosweep.experiments.regression.observations import Observations
+from paleosweep.experiments.regression.reconstruction.regional import RegionWeights
 from paleosweep.experiments.regression.reconstruction.withheld_years import Verification
 
 CALIBRATION, VERIFICATION = 1, 2
@@ -32,11 +33,11 @@ _WITHOUT_UNITS = ("ce", "coverage_90")
 
 @dataclass(frozen=True)
 class Outputs:
-    """`years` (year,) are the calendar's, and `weights` has those (cell,) of each region."""
+    """`years` (year,) are the calendar's."""
 
     observed: Observations
     years: Array
-    weights: Mapping[str, Array]
+    weights: RegionWeights
 
     def of_trial(self, summary: Summary) -> xr.Dataset:
         members = summary.means.astype(np.float32)
@@ -47,7 +48,7 @@ class Outputs:
         }
         attrs = {"Conventions": "CF-1.8"} | self._units
         coords = self._coords | {
-            "region_name": ("region", [*self.weights], {"long_name": "region"})
+            "region_name": ("region", self.weights.names, {"long_name": "region"})
         }
         return xr.Dataset(variables, coords, attrs)
 
@@ -86,7 +87,7 @@ class Outputs:
             means = np.quantile(summary.means, probability, axis=0)
             outputs[f"region_{end}_90"] = self._of(dims, means, name)
         network = self.observed.network
-        target = np.full((len(self.years), len(self.weights)), np.nan)
+        target = np.full((len(self.years), len(self.weights.names)), np.nan)
         target[network.calibration] = self._means(network.field)
         outputs["target_mean"] = self._of(dims, target, "the instrumental mean by area")
         period = np.zeros(len(self.years), np.int8)
@@ -143,10 +144,7 @@ class Outputs:
         return self._of(("time", "lat", "lon"), self._as_maps(values), meaning)
 
     def _means(self, fields: Array) -> Array:
-        return fields @ np.column_stack(list(self.weights.values()))
+        return fields @ self.weights.matrix
 
     def _as_maps(self, values: Array) -> Array:
-        grid = self.observed.grid
-        maps = np.full((*values.shape[:-1], grid.size), np.nan, np.float32)
-        maps[..., self.observed.cells] = values
-        return maps.reshape(*values.shape[:-1], *grid.shape)
+        return self.observed.grid.as_maps(values.astype(np.float32), self.observed.cells)

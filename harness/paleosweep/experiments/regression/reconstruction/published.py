@@ -5,7 +5,7 @@ from pydantic import Field
 
 from paleocore.arrays import Array
 from paleosweep.errors import InputError, suggest
-from paleosweep.experiments.common.sites import require_rows
+from paleosweep.experiments.common.sites import require_distinct, require_rows
 from paleosweep.experiments.regression.years import Period, rows_of, year_numbers
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.reading import read_table
@@ -34,8 +34,8 @@ class Published(Settings):
         aligned = {}
         for name, (rows, values) in self._series(table, column).items():
             years = np.floor(rows.numbers(column, f"{_KEY}.year"))
-            is_first = np.isin(np.arange(len(years)), np.unique(years, return_index=True)[1])
-            require_rows(rows, is_first & np.isfinite(years), column, "give each year one row")
+            require_rows(rows, np.isfinite(years), column, "give each year one row")
+            require_distinct(rows, years, column, "give each year one row")
             inside = (years >= span[0]) & (years <= span[1])
             series = np.full(len(year_numbers(span)), np.nan)
             series[(years[inside] - span[0]).astype(int)] = rows.numbers(values, _KEY)[inside]

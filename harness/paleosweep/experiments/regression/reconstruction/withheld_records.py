@@ -1,7 +1,6 @@
 """Drawing a share of the records, scoring against the others, and the table of them all."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,6 @@ from paleocore.arrays import Array, ratio
 from paleocore.regression.ensemble import Summary
 from paleocore.regression.proxy_models import Screened, in_season
 from paleocore.regression.verification import record_skill
-from paleosweep.experiments.common.row_tables import as_supplement
 from paleosweep.experiments.regression.observations import Observations
 from paleosweep.inputs.records.record import Record
 
@@ -63,7 +61,8 @@ def record_table(
 ) -> xr.Dataset:
     """A row for every record, used or not. `trials` have each one's `is_used` and `SKILLS`."""
     models = screened.models
-    numbers = {
+    columns = {
+        "season": np.array(observed.seasons)[screened.season],
         "calibration_years": models.years,
         "slope": models.slope,
         "intercept": models.intercept,
@@ -74,15 +73,6 @@ def record_table(
     }
     for name in SKILLS:
         values = np.array([trial[name] for trial in trials])
-        numbers[f"withheld_{name}"] = ratio(np.nansum(values, 0), np.isfinite(values).sum(0))
-    rows: list[dict[str, Any]] = [
-        {"record": record.name, "left_out": reasons[k], "archive": record.archive}
-        | {"proxy": record.proxy, "season": observed.seasons[screened.season[k]]}
-        | {"lat": record.lat, "lon": record.lon}
-        | {name: values[k] for name, values in numbers.items()}
-        for k, record in enumerate(observed.records)
-    ]
-    blank = {name: "" if isinstance(value, str) else np.nan for name, value in rows[0].items()}
-    blank["replicates"] = 0
-    rows += [blank | {"record": own.name, "left_out": own.reason} for own in observed.left_out]
-    return as_supplement(rows)
+        columns[f"withheld_{name}"] = ratio(np.nansum(values, 0), np.isfinite(values).sum(0))
+    table = observed.table(reasons, columns)
+    return table.assign(replicates=table.replicates.fillna(0).astype(int))

@@ -11,7 +11,7 @@ from paleocore.regression.ensemble import Summary
 from paleocore.regression.skill import area_weighted, skill
 from paleocore.validation.scores import score_draws, score_normal
 from paleosweep.experiments.regression.observations import Observations
-from paleosweep.experiments.regression.reconstruction.regional import GLOBAL, score_name
+from paleosweep.experiments.regression.reconstruction.regional import RegionWeights, score_name
 
 _OF_MEANS = ("rmse", "bias", "correlation", "re", "ce", "crps", "width_90", "coverage_90")
 
@@ -20,24 +20,24 @@ _OF_MEANS = ("rmse", "bias", "correlation", "re", "ce", "crps", "width_90", "cov
 class Verification:
     """A `summary` of all years beside the withheld target, which lies in its `rows`.
 
-    `weights` has those (cell,) of each of the summary's regions. Methods take a mask of the years.
+    `weights` are those of the summary's regions. `years` is a mask of the withheld ones.
     """
 
     summary: Summary
     observed: Observations
     rows: slice
-    weights: Mapping[str, Array]
+    weights: RegionWeights
 
     def scores(self, years: Array | slice = slice(None)) -> dict[str, float]:
         """Those of the field, as means by area, and those of each region's mean."""
         scores = area_weighted(self.by_cell(years), self.observed.network.areas)
-        weights = np.column_stack(list(self.weights.values()))
+        weights = self.weights.matrix
         means = skill(
             self.summary.mean[self.rows][years] @ weights,
             self.observed.withheld[years] @ weights,
             self.observed.network.field.mean(axis=0) @ weights,
         ) | _spread(self._of_means, years)
-        for k, region in enumerate(self.weights):
+        for k, region in enumerate(self.weights.names):
             scores |= {score_name(region, name): float(means[name][k]) for name in _OF_MEANS}
         return scores
 
@@ -48,7 +48,7 @@ class Verification:
 
     def by_year(self) -> dict[str, Array]:
         """The field's `crps` and `rmse`."""
-        areas = self.weights[GLOBAL]
+        areas = self.weights.of_globe
         squares = self._of_field["bias"] ** 2
         return {"crps": self._of_field["crps"] @ areas, "rmse": np.sqrt(squares @ areas)}
 
@@ -59,7 +59,7 @@ class Verification:
 
     @cached_property
     def _of_means(self) -> dict[str, Array]:
-        truth = self.observed.withheld @ np.column_stack(list(self.weights.values()))
+        truth = self.observed.withheld @ self.weights.matrix
         return score_draws(self.summary.means[:, self.rows], truth)
 
 
