@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
@@ -12,18 +12,18 @@ from paleocore.arrays import Array, ratio
 from paleosweep import notes
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.proxy_values import ProxyValues
-from paleosweep.experiments.spacetime.age_units import (
+from paleosweep.experiments.spacetime.settings import Times
+from paleosweep.inputs.grids.time.times import PRESENT, names_thousands
+from paleosweep.inputs.records.age_units import (
     CALENDAR_YEARS,
     YEARS_BP,
     AgeUnits,
-    former_units,
     is_age_units,
     is_radiocarbon,
     stated_units,
+    units_beside,
     words,
 )
-from paleosweep.experiments.spacetime.settings import Times
-from paleosweep.inputs.grids.time.times import PRESENT
 from paleosweep.inputs.sources import Source
 from paleosweep.inputs.tables.table import Table
 
@@ -77,7 +77,7 @@ class Dating:
 
     places: Array
     members: Array | None
-    error_years: int
+    error_years: float
 
 
 def read_dating(table: Table, settings: DatedProxies, time: Times) -> Dating:
@@ -93,13 +93,13 @@ def read_dating(table: Table, settings: DatedProxies, time: Times) -> Dating:
     column = named or members[0]
     header = _header(table, column)
     units = _units(table, header, settings, time)
-    member_units = _beside(_header(table, members[0]), header, units) if members else units
+    member_units = units_beside(_header(table, members[0]), header, units) if members else units
     error_years = units.years
     if settings.age_error_units:
         error_years = stated_units(settings.age_error_units).completed(units).years
     elif isinstance(settings.age_error, str):
         error_column = table.column(settings.age_error, f"{_KEY}.age_error")
-        error_years = _beside(_header(table, error_column), header, units).years
+        error_years = units_beside(_header(table, error_column), header, units).years
 
     ensemble = None
     if members:
@@ -117,7 +117,7 @@ def read_dating(table: Table, settings: DatedProxies, time: Times) -> Dating:
         _doubt_ensemble(table, places, ensemble, time)
 
     # Earlier releases read all these columns alike, and refused them if no age lay in the period.
-    former = former_units(settings.age_units, column, bool(time.ages))
+    former = _former_units(settings.age_units, column, bool(time.ages))
     is_changed = (units, member_units, error_years) != (former, former, former.years)
     if is_changed and was_found and settings.was_readable() and _inside(ages, former, time):
         notes.corrected("the units of ages")
@@ -157,16 +157,13 @@ def _units(table: Table, header: str, settings: DatedProxies, time: Times) -> Ag
     return units
 
 
-def _beside(header: str, age_header: str, ages: AgeUnits) -> AgeUnits:
-    """A further column has the ages' units, but for what its header says otherwise than theirs."""
-    own = stated_units(header)
-    theirs = stated_units(age_header)
-    units = ages
-    if own.years not in (None, theirs.years):
-        units = replace(units, years=own.years or units.years)
-    if own.epoch not in (None, theirs.epoch) and not (own.is_epoch_implied and ages.sign < 0):
-        units = own.completed(units)
-    return units
+def _former_units(given: str | None, header: str, counts_ages: bool) -> AgeUnits:
+    """How earlier releases read a column, given `age_units` and the kind of `data.time`."""
+    if given:
+        return stated_units(given).completed(YEARS_BP)
+    if names_thousands(header):
+        return AgeUnits(1000, PRESENT, -1)
+    return YEARS_BP if counts_ages else CALENDAR_YEARS
 
 
 def _as_stepped(ages: Array, units: AgeUnits, settings: DatedProxies, time: Times) -> Array:

@@ -1,12 +1,24 @@
-"""The epoch, direction and unit of a column of ages, as its header or a sweep spells them."""
+"""The epoch, direction and unit of a column of ages, as its header or a sweep spells them.
+
+`stated_units` takes what it can from a header, for a caller that has defaults. `exact_units` is for
+a caller that has none, and refuses a header that it does not wholly understand.
+"""
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
 
 from paleocore.arrays import Array
-from paleosweep.inputs.grids.time.times import PRESENT, names_thousands
+from paleosweep.inputs.grids.time.times import BEFORE, PRESENT, as_ages
+from paleosweep.inputs.tables.headers import words_of
 
+PLAIN_WORDS = r"years?|yrs?|a|y|ages?|times?|cal|calendar|calibrated|decimal|median|in|unitless"
+"""Those that a header of times may have beside its epoch and its unit."""
+
+_IN_YEARS = re.compile(rf"(({PLAIN_WORDS}|ad|ce|bce?) )*")
 _PREFIX = r"\b(?:cal|14c|c14)?"
 _THOUSANDS = r"ka|kyrs?|ky|kyears?|kiloyears?|thousands?"
 _UNITS = (
@@ -22,15 +34,18 @@ _AFTER = re.compile(r"\b(?:after|since) (?:ad |ce )?(\d{4})\b")
 _BP = re.compile(rf"{_PREFIX}(?:{_THOUSANDS}|yrs?|years?|a|y)?(?:bp|b p)\b|\b(?:before|ago)\b")
 _CE = re.compile(r"\b(?:yrs?|years?)?(?:ce|ad)\b|\b(?:a d|(?<!b )c e|common era)\b")
 _BCE = re.compile(r"\b(?:bce?|b c)\b")
-_RADIOCARBON = re.compile(r"\b(?:14 ?c|c ?14|radiocarbon|uncal|rcybp)")
-_NAMES = {1: "yr", 1000: "ka", 1_000_000: "Ma"}
+_RADIOCARBON = re.compile(r"14 ?c|c ?14|radiocarbon|uncal|rcybp")
+_CALIBRATED = re.compile(r"\bk?cal(?:ib|ibrated|yrs?|ka)?(?:bp)?\b")
+_FORWARDS = re.compile(r"(?<!before )\b(?:ad|ce)\b(?! \d{4})")
+_SPELLINGS = {"b p": "bp", "a d": "ad", "b c e": "bce", "b c": "bc", "c e": "ce", "ybp": "yr bp"}
+_NAMES: dict[float, str] = {1: "yr", 1000: "ka", 1_000_000: "Ma"}
 
 
 @dataclass(frozen=True)
 class AgeUnits:
     """An age lies in the calendar year `epoch + sign * years * age`. There is a year zero."""
 
-    years: int
+    years: float
     epoch: int
     sign: int
 
@@ -40,10 +55,12 @@ class AgeUnits:
     def __str__(self) -> str:
         usual = {(PRESENT, -1): "BP", (0, 1): "CE", (1, -1): "BCE"}
         spelled = f"{'before' if self.sign < 0 else 'after'} {self.epoch}"
-        return f"{_NAMES[self.years]} {usual.get((self.epoch, self.sign), spelled)}"
+        unit = _NAMES.get(self.years, f"{self.years:g} yr")
+        return f"{unit} {usual.get((self.epoch, self.sign), spelled)}"
 
 
 YEARS_BP = AgeUnits(1, PRESENT, -1)
+YEARS_BCE = AgeUnits(1, 1, -1)
 CALENDAR_YEARS = AgeUnits(1, 0, 1)
 
 
@@ -66,6 +83,15 @@ def words(text: str) -> str:
     """In lower case and parted by spaces, as in `age cal ka bp` for `Age_cal.kaBP`."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
     return " ".join(re.findall(r"[a-z0-9]+", text.lower()))
+
+
+@lru_cache(maxsize=4096)
+def usual_words(text: str) -> str:
+    """As `words`, but with one spelling of each epoch, as in `yr bp` for `yr B.P.`."""
+    text = " ".join(words_of(text))
+    for spelling, usual in _SPELLINGS.items():
+        text = re.sub(rf"\b{spelling}\b", usual, text)
+    return text
 
 
 def stated_units(text: str) -> StatedUnits:
@@ -98,13 +124,37 @@ def is_age_units(text: str) -> bool:
 def is_radiocarbon(header: str) -> bool:
     """Whether a header speaks of radiocarbon years that are not calibrated."""
     text = words(header)
-    return bool(_RADIOCARBON.search(text)) and not re.search(r"\bk?cal", text)
+    return bool(_RADIOCARBON.search(text)) and not _CALIBRATED.search(text)
 
 
-def former_units(given: str | None, header: str, counts_ages: bool) -> AgeUnits:
-    """How earlier releases read a column, given `age_units` and the kind of `data.time`."""
-    if given:
-        return stated_units(given).completed(YEARS_BP)
-    if names_thousands(header):
-        return AgeUnits(1000, PRESENT, -1)
-    return YEARS_BP if counts_ages else CALENDAR_YEARS
+@lru_cache(maxsize=4096)
+def exact_units(header: str) -> AgeUnits | None:
+    """The units that a header gives by itself, or None for years that have no epoch.
+
+    Ages before an epoch may be in any unit that a grid's time axis may have, such as centuries.
+    Raises `ValueError`, with the end of a sentence about the header, if it cannot be trusted.
+    """
+    text = usual_words(header)
+    if is_radiocarbon(text):
+        raise ValueError("counts radiocarbon years, which need calibrating")
+    is_both = _FORWARDS.search(text) and BEFORE.search(text)
+    if is_both and not re.search(r"before \d{4} (ad|ce)", text):
+        raise ValueError("counts both forwards and backwards")
+    if (ages := as_ages(np.ones(1), text, "standard")) is not None:
+        return AgeUnits(float(ages[0][0]), ages[1], -1)
+    if not _IN_YEARS.fullmatch(f"{text} "):
+        raise ValueError("is not like yr CE, yr BP, ka BP or yr b2k")
+    stated = stated_units(text)
+    return None if stated.epoch is None else stated.completed(CALENDAR_YEARS)
+
+
+def units_beside(header: str, age_header: str, ages: AgeUnits) -> AgeUnits:
+    """A further column has the ages' units, but for what its header says otherwise than theirs."""
+    own = stated_units(header)
+    theirs = stated_units(age_header)
+    units = ages
+    if own.years not in (None, theirs.years):
+        units = replace(units, years=own.years or units.years)
+    if own.epoch not in (None, theirs.epoch) and not (own.is_epoch_implied and ages.sign < 0):
+        units = own.completed(units)
+    return units
