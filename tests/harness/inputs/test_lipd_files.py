@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from paleosweep import InputError
-from paleosweep.inputs.records.lipd import archive, data_set, files
+from paleosweep.inputs.records.lipd import archive, files, tables
 from support.lipd_files import (
     VALUES,
     YEARS,
@@ -225,8 +225,8 @@ def test_damage_is_an_error_alone_and_a_warning_in_a_folder(changes, cause, tmp_
         (archive, "MOST_FILE_BYTES", "is larger than"),
         (archive, "MOST_MEMBERS", "members"),
         (archive, "MOST_UNPACKED_BYTES", "unpacks to more than"),
-        (data_set, "MOST_COLUMNS", "columns"),
-        (data_set, "MOST_CELLS", "cells"),
+        (tables, "MOST_COLUMNS", "columns"),
+        (tables, "MOST_CELLS", "cells"),
         (files, "MOST_FILES", "files; name fewer"),
     ],
 )

@@ -8,6 +8,12 @@ import numpy as np
 from paleocore.arrays import Array
 from paleosweep.inputs.records.findings import Finding, Unusable
 from paleosweep.inputs.records.record import Record
+from paleosweep.inputs.records.uncertainties import (
+    RowsByTime,
+    age_ensemble,
+    age_errors,
+    standard_errors,
+)
 from paleosweep.inputs.tables.numbers import Notation
 
 _SAME_TIME = 1e-6  # years; closer times differ only by rounding
@@ -20,13 +26,20 @@ _MOST_UNDATED = 0.1  # of a record's values, without a warning
 
 @dataclass(frozen=True)
 class Samples:
-    """`times` in years CE and `values` (row,) as a file has them: in any order, and with NaN."""
+    """`times` in years CE and `values` (row,) as a file has them: in any order, and with NaN.
+
+    Any `errors` and `age_errors` (row,) and `age_ensemble` (member, row) are in the units that a
+    `Record` has them in, and may have NaN too.
+    """
 
     lat: float
     lon: float
     times: Array
     values: Array
     findings: tuple[Finding, ...] = ()
+    errors: Array | None = None
+    age_errors: Array | None = None
+    age_ensemble: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +48,7 @@ class Candidate:
 
     `holds` says what a column has in place of a proxy, by its name. A flag overrules that, but
     not for a column that `is_axis`. Candidates with one `table` are columns of one LiPD table.
+    A `fault` leaves it out before its labels are judged, since it makes them unknown.
     """
 
     name: str
@@ -46,6 +60,7 @@ class Candidate:
     holds: str = ""
     is_axis: bool = False
     table: str = ""
+    fault: Finding | None = None
 
 
 def as_record(candidate: Candidate) -> tuple[Record, list[Finding]]:
@@ -57,7 +72,9 @@ def as_record(candidate: Candidate) -> tuple[Record, list[Finding]]:
     if undated := np.count_nonzero(has_value & ~is_known):
         is_many = bool(undated > _MOST_UNDATED * has_value.sum())
         findings.append(Finding("values without a time are dropped", str(undated), is_many))
-    times, values = _one_value_a_time(samples.times[is_known], samples.values[is_known])
+    rows = _rows_by_time(samples, np.flatnonzero(is_known))
+    times = rows.times[rows.starts]
+    values = rows.means(samples.values[rows.order])
     if len(times) < 2:
         raise Unusable("fewer than two times have a value")
     if np.ptp(values) == 0:
@@ -73,7 +90,11 @@ def as_record(candidate: Candidate) -> tuple[Record, list[Finding]]:
         findings.append(Finding("a site at 0 N, 0 E may stand for an unknown one"))
     lon = samples.lon if samples.lon < 180 else round(samples.lon - 360, 10)
     labels = candidate.name, candidate.archive, candidate.proxy, candidate.units
-    return Record(*labels, samples.lat, lon, times, values), findings
+    errors, of_errors = standard_errors(samples.errors, rows)
+    ensemble, of_ensemble = age_ensemble(samples.age_ensemble, rows)
+    deviations, of_ages = age_errors(samples.age_errors, rows)
+    record = Record(*labels, samples.lat, lon, times, values, errors, deviations, ensemble)
+    return record, findings + of_errors + of_ensemble + of_ages
 
 
 def without_codes(values: Array, notation: Notation) -> tuple[Array, list[Finding]]:
@@ -94,9 +115,8 @@ def without_codes(values: Array, notation: Notation) -> tuple[Array, list[Findin
     return np.where(np.isin(values, codes), np.nan, values), [finding]
 
 
-def _one_value_a_time(times: Array, values: Array) -> tuple[Array, Array]:
-    order = np.lexsort((values, times))  # so that no sum depends on the order of the rows
-    times = times[order]
-    starts = np.flatnonzero(np.diff(times, prepend=-np.inf) > _SAME_TIME)
-    counts = np.diff(starts, append=len(times))
-    return times[starts], np.add.reduceat(values[order], starts) / counts
+def _rows_by_time(samples: Samples, known: Array) -> RowsByTime:
+    # Values break ties, so that no sum of them depends on the order of the rows.
+    order = known[np.lexsort((samples.values[known], samples.times[known]))]
+    times = samples.times[order]
+    return RowsByTime(order, times, np.flatnonzero(np.diff(times, prepend=-np.inf) > _SAME_TIME))

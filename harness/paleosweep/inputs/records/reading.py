@@ -15,7 +15,9 @@ from paleosweep.inputs.records.lipd.files import is_lipd, lipd_files
 from paleosweep.inputs.records.long_table import table_candidates
 from paleosweep.inputs.records.record import LeftOut, Record, RecordSet
 from paleosweep.inputs.records.selection import Selection
-from paleosweep.inputs.records.settings import TABLE_KEYS, RecordSources
+from paleosweep.inputs.records.settings import RecordChoice, RecordSources, TemperatureRecords
+from paleosweep.inputs.records.temperature_units import NOT_A_TEMPERATURE
+from paleosweep.inputs.tables.reading import read_table
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +29,15 @@ def read_records(settings: RecordSources, key: str) -> RecordSet:
 
     How many were left out for each reason goes to `notes`. It is an `InputError` if none is left.
     """
+    return _read(settings, key)
+
+
+def read_temperature_records(settings: TemperatureRecords, key: str) -> RecordSet:
+    """As `read_records`, but only those of temperature, and with any errors of values and ages."""
+    return _read(settings, key)
+
+
+def _read(settings: RecordChoice, key: str) -> RecordSet:
     selection = Selection(settings, key)
     kept: dict[str, Record] = {}
     omissions: list[Named] = []
@@ -44,9 +55,13 @@ def read_records(settings: RecordSources, key: str) -> RecordSet:
         kept[name] = record
         tables[name] = candidate.table
         findings += [(name, finding) for finding in said]
-        samples += len(record.times)
+        ensemble = record.age_ensemble
+        samples += len(record.times) if ensemble is None else ensemble.size
         if samples > MOST_SAMPLES:
-            raise InputError(f"{key}: the records have over {MOST_SAMPLES:,} samples; choose fewer")
+            counted = "samples" if ensemble is None else "samples and ages of ensembles"
+            raise InputError(
+                f"{key}: the records have over {MOST_SAMPLES:,} {counted}; choose fewer"
+            )
     omissions.sort(key=lambda omission: omission[0])
     if selection.has_judged:
         selection.refuse_unknown()
@@ -61,21 +76,23 @@ def read_records(settings: RecordSources, key: str) -> RecordSet:
     return RecordSet(records, [LeftOut(name, str(finding)) for name, finding in omissions])
 
 
-def _candidates(settings: RecordSources, key: str, omissions: list[Named]) -> Iterator[Candidate]:
+def _candidates(settings: RecordChoice, key: str, omissions: list[Named]) -> Iterator[Candidate]:
     """Those of every file. One of several LiPD files that is damaged joins the `omissions`."""
     # The order in which sources are named changes no trial id, so it must change no record.
     parts = sorted(settings.source.parts, key=lambda part: part.sha256)
-    unused = [name for name in TABLE_KEYS if getattr(settings, name) is not None]
+    unused = settings.table_keys()
     if unused and all(map(is_lipd, parts)):
         advice = "did you mean 'archives'?" if unused[0] == "archive" else "remove it"
         raise InputError(f"{key}.{unused[0]} is for tables, and not for LiPD files; {advice}")
+    sites = read_table(settings.sites) if settings.sites else None
+    temperatures = settings if isinstance(settings, TemperatureRecords) else None
     for part in parts:
         if not is_lipd(part):
-            yield from table_candidates(part, settings, key)
+            yield from table_candidates(read_table(part), sites, settings, key)
             continue
         for name, path in lipd_files(part, key).items():
             try:
-                yield from lipd_candidates(path, part.format.missing)
+                yield from lipd_candidates(path, part.format.missing, temperatures)
             except Damaged as error:
                 if len(parts) == 1 and path == part.path:
                     raise InputError(
@@ -123,9 +140,10 @@ def _versions(tables: dict[str, str]) -> list[Named]:
     return [(name, finding) for name, table in tables.items() if counts[table] > 1]
 
 
-def _nothing_left(settings: RecordSources, key: str, omissions: Sequence[Named]) -> str:
+def _nothing_left(settings: RecordChoice, key: str, omissions: Sequence[Named]) -> str:
     causes = "; ".join(line for line, _ in summaries(omissions, "left out")) or "it has none"
-    was_chosen = any(not f.is_doubtful and f.what != "not a proxy" for _, f in omissions)
+    unchosen = ("not a proxy", NOT_A_TEMPERATURE)
+    was_chosen = any(not f.is_doubtful and f.what not in unchosen for _, f in omissions)
     keys = [
         k for k in ("flag", "archives", "resolution", "span", "exclude") if getattr(settings, k)
     ]

@@ -16,6 +16,11 @@ class Record:
     middle of 1999. `values` (sample,) are finite and in `units`. There are at least two samples.
     `lat` is in degrees north, and `lon` in degrees east from -180 up to 180. `archive`, `proxy`
     and `units` are as the file spells them, or empty.
+
+    A record of temperature has its values in degrees of the size of a kelvin. It may have `errors`
+    (sample,), which are standard errors in kelvin. It may have either `age_errors` (sample,), which
+    are standard deviations in years, or an `age_ensemble` (member, sample) in years CE, of at least
+    two members that never fall along the samples. All are finite, and no error is negative.
     """
 
     name: str
@@ -26,6 +31,9 @@ class Record:
     lon: float
     times: Array
     values: Array
+    errors: Array | None = None
+    age_errors: Array | None = None
+    age_ensemble: Array | None = None
 
     @property
     def resolution(self) -> float:

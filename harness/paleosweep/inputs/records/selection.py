@@ -11,7 +11,7 @@ from paleosweep.inputs.records.annual import annual_means, is_subannual, years_o
 from paleosweep.inputs.records.candidate import Candidate, as_record
 from paleosweep.inputs.records.findings import Finding, Unusable
 from paleosweep.inputs.records.record import Record
-from paleosweep.inputs.records.settings import RecordSources
+from paleosweep.inputs.records.settings import RecordChoice, RecordSources
 from paleosweep.inputs.tables.cells import MISSING
 from paleosweep.inputs.tables.headers import words_of
 
@@ -28,7 +28,7 @@ _SAME_ARCHIVE = {"tree": "wood", "treering": "wood", "ice": "glacierice", "iceco
 class Selection:
     """Judges candidates one by one, and remembers what the sweep could have named."""
 
-    settings: RecordSources
+    settings: RecordChoice
     key: str
     _names: list[str] = field(default_factory=list)
     _archives: set[str] = field(default_factory=set)
@@ -71,6 +71,8 @@ class Selection:
             raise Unusable("not a proxy", candidate.holds, is_doubtful=False)
         if any(_is_named(candidate.name, entry) for entry in self.settings.exclude):
             raise Unusable("named in exclude", is_doubtful=False)
+        if candidate.fault:
+            raise Unusable(candidate.fault.what, candidate.fault.detail)
         if flag and stated.lower() in _FALSE:
             raise Unusable(f"not flagged {flag}", is_doubtful=False)
         archives = self.settings.archives
@@ -97,7 +99,7 @@ class Selection:
 
     def _incomplete_years(self, record: Record) -> list[Finding]:
         """Of the years with samples. The first and the last are seldom whole, and pass unsaid."""
-        if not is_subannual(record):
+        if not (isinstance(self.settings, RecordSources) and is_subannual(record)):
             return []
         years = np.unique(years_of(record))[1:-1]
         gaps = np.isnan(annual_means(record, years, self.settings.season())).sum()

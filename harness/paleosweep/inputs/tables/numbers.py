@@ -47,7 +47,9 @@ class Notation:
             for mark in self.missing or ()
         ]
         unreadable = np.isinf(values)
-        return np.where(unreadable | np.isin(values, codes), np.nan, values), unreadable
+        # R's NA is a signalling NaN, which would bring a warning in any arithmetic.
+        is_gap = ~np.isfinite(values) | np.isin(values, codes)
+        return np.where(is_gap, np.nan, values), unreadable
 
     def is_mark(self, text: str) -> bool:
         """Whether an unreadable cell is something else than a number with other separators."""

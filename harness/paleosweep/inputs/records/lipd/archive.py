@@ -13,7 +13,7 @@ from typing import Any
 MOST_FILE_BYTES = 200_000_000
 MOST_MEMBERS = 10_000
 MOST_UNPACKED_BYTES = 50_000_000
-"""Of the metadata and the measurement tables together. No other member is unpacked."""
+"""Of the metadata and the tables that are read, together. No other member is unpacked."""
 
 _MEMBER_SIGNATURE = b"PK\x01\x02"
 

@@ -5,6 +5,7 @@ import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -32,21 +33,35 @@ def text_of(attributes: Mapping[str, Any], *keys: str) -> str:
 
 @dataclass(frozen=True)
 class MeasurementTable:
-    """`missing` is the table's own mark of a gap, and `notation` has those of the sweep."""
+    """`missing` is the table's own mark of a gap, and `notation` has those of the sweep.
+
+    If it `reads_ensembles`, a column may have a list of numbers, one for each of its members.
+    """
 
     text: str
     columns: Sequence[Column]
     missing: str
     notation: Notation
+    reads_ensembles: bool = False
 
     @cached_property
     def names(self) -> list[str]:
         return [text_of(column, "variableName") for column in self.columns]
 
     @cached_property
+    def ensembles(self) -> list[int]:
+        """The positions of the columns that have several members."""
+        counts = (len(self._numbers_of(column)) for column in self.columns)
+        return [position for position, count in enumerate(counts) if count > 1]
+
+    @cached_property
+    def time_columns(self) -> list[int]:
+        return time_columns(["" if k in self.ensembles else n for k, n in enumerate(self.names)])
+
+    @cached_property
     def time_column(self) -> int | None:
         """The position of the only column of years or ages, or of the one that is primary."""
-        found = time_columns(self.names)
+        found = self.time_columns
         for key in ("primaryAgeColumn", "isPrimary"):
             if len(found) > 1:
                 found = [k for k in found if _is_true(self.columns[k], key)] or found
@@ -56,7 +71,7 @@ class MeasurementTable:
     def times(self) -> tuple[Array, list[Finding]]:
         """Years CE (row,), with NaN where there is none."""
         if (position := self.time_column) is None:
-            if found := time_columns(self.names):
+            if found := self.time_columns:
                 names = ", ".join(self.names[k] for k in found)
                 raise Unusable("several columns of times, and none is primary", names)
             raise Unusable("no column of years or ages")
@@ -72,7 +87,10 @@ class MeasurementTable:
         return years, findings + assumed
 
     def numbers(self, position: int) -> tuple[Array, list[Finding]]:
-        """A column (row,), with NaN in its gaps. Raises `ValueError` if it is mostly text."""
+        """A column (row,), with NaN in its gaps. Raises `ValueError` if it is mostly text.
+
+        The members of an ensemble follow each other.
+        """
         if isinstance(self._cells, str):
             raise Unusable("the table does not fit its metadata", self._cells)
         cells = self._cells[position]
@@ -91,13 +109,25 @@ class MeasurementTable:
             findings.append(Finding("cells that are not numbers are taken for gaps", example))
         return values, findings
 
+    def members(self, position: int) -> tuple[Array, list[Finding]]:
+        """As `numbers`, for an ensemble (member, row)."""
+        values, findings = self.numbers(position)
+        count = len(self._numbers_of(self.columns[position]))
+        return values.reshape(count, len(values) // count), findings
+
+    def _numbers_of(self, column: Column) -> list[str]:
+        given = column.get("number")
+        if self.reads_ensembles and isinstance(given, list) and given:
+            return [str(number) for number in given]
+        return [text_of(column, "number")]
+
     @cached_property
     def _cells(self) -> list[tuple[str, ...]] | str:
         """Those of each column, in the order of the metadata; or else what is wrong with them."""
-        places = list(range(len(self.columns)))
+        groups = [[place] for place in range(len(self.columns))]
         if any("number" in column for column in self.columns):
-            numbers = [text_of(column, "number").removesuffix(".0") for column in self.columns]
-            places = [int(number[:9]) - 1 if number.isdecimal() else -1 for number in numbers]
+            groups = [list(map(_place, self._numbers_of(column))) for column in self.columns]
+        places = list(chain.from_iterable(groups))
         if min(places) < 0 or len(set(places)) < len(places):
             return "the columns lack numbers of their own"
         try:
@@ -109,10 +139,16 @@ class MeasurementTable:
         width = max(places) + 1
         if others := set(map(len, rows)) - {width}:
             return f"a row has {min(others)} cells for {width} columns"
-        if rows and [rows[0][place].strip() for place in places] == self.names:
+        if rows and [rows[0][group[0]].strip() for group in groups] == self.names:
             del rows[0]
         by_place = list(zip(*rows, strict=True))
-        return [by_place[place] if rows else () for place in places]
+        return [tuple(chain(*(by_place[k] for k in group))) if rows else () for group in groups]
+
+
+def _place(number: str) -> int:
+    """Counted from zero, or -1 for what is no column's number."""
+    number = number.removesuffix(".0")
+    return int(number[:9]) - 1 if number.isdecimal() else -1
 
 
 def _is_true(column: Column, key: str) -> bool:
