@@ -1,4 +1,4 @@
-description: Simulation-based calibration of every sampler, and of two with a planted error
+description: Simulation-based calibration of every sampler, and of three with a planted error
 experiment: sampler-check
 seed: 1
 replicates: 200
@@ -10,4 +10,5 @@ grid:
      [collapsed, false], [slices, false], [known-field, false],
      [logistic, true], [regression, true],
      [multiscale-gaussian, false], [multiscale-regression, false], [multiscale-kernel, false],
-     [shared-error, false]]
+     [shared-error, false],
+     [sphere, false], [records, false], [records-on-a-plane, false], [records, true]]

@@ -9,7 +9,7 @@ from paleocore.mcmc.diagnostics import diagnose
 from paleocore.mcmc.kernel import advance, draw_block
 from paleocore.spacetime.collapsed import CollapsedWalkSampler
 from paleocore.spacetime.gibbs import TimeStepGibbs
-from paleocore.spacetime.surrogate import fit_surrogate
+from paleocore.spacetime.proposals import fit_surrogate
 from paleosweep.settings.sweep import load_sweep
 from support.sweeps import first_trial
 

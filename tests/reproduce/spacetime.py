@@ -1,7 +1,10 @@
 """The space-time model, beside Weitzel (2020)."""
 
+import numpy as np
+
 from reproduce.tables import Section, beside, convergence_check, paragraphs, points, table
 
+AGES = {False: "as stated", True: "inferred"}
 SCORES = {
     "RMSE": "rmse",
     "Bias": "bias",
@@ -17,6 +20,56 @@ THESIS = {
     (200, 1): (0.702, -0.072, 0.358, 0.482, 0.875, 1.993),
     (200, 2): (0.817, -0.063, 0.433, 0.488, 0.882, 2.461),
 }
+
+
+def deglaciation(sweep):
+    def warming(name, suffix=""):
+        ends = (f"{{r[{name}{end}{suffix}]:.1f}}" for end in ("", "_lower_90", "_upper_90"))
+        return "{} ({} to {})".format(*ends)
+
+    def stack(row):
+        own = sweep.outputs(row["point_id"]).isel(region=0)
+        correlation = np.corrcoef(own.region_change, own.published)[0, 1]
+        return f"{float(own.published[-1] - own.published[0]):.1f}, {correlation:.3f}"
+
+    rows = points(sweep)
+    columns = {
+        "Step, ages": lambda r: f"{_step(sweep, r):,g} years, {AGES[r['model.ages']]}",
+        "Global warming (K)": warming("warming"),
+        "North": warming("region_warming", ".north"),
+        "South": warming("region_warming", ".south"),
+        "The stack's warming, and its correlation": stack,
+        "Persistent error": "{r[persistent_sd]:.2f} K, {r[persistence]:,.0f} years",
+        "Range (km)": "{r[range]:,.0f}",
+    }
+    checks = {"the globe warms by 3.5 to 7 K": rows.warming.between(3.5, 7).all()}
+    text = table(rows, columns)
+    return Section(text, checks | convergence_check(rows), f"{rows.warming.iloc[0]:.1f} K")
+
+
+def deglaciation_cross_validation(sweep):
+    rows = points(sweep)
+    row = rows.iloc[0]
+    records = sweep.supplements(row.point_id)["records"]
+    columns = {
+        "CRPS (K)": "{r[crps]:.3f} \N{PLUS-MINUS SIGN} {r[crps_se]:.3f}",
+        "That of no change": "{r[prior_crps]:.2f}",
+        "RMSE (K)": "{r[rmse]:.2f}",
+        "50% cover": "{r[coverage_50]:.2f}",
+        "90% cover": "{r[coverage_90]:.2f}",
+    }
+    text = (
+        f"Of the {records.record.size} records, {int(records.refitted.sum())} are refitted. The "
+        f"median record has a CRPS of {float(records.crps.median()):.2f} K, and "
+        f"{int((records.coverage_90 < 0.5).sum())} are covered at less than half of their steps."
+    )
+    checks = {
+        "the CRPS is at most 0.70 K": row.crps <= 0.70,
+        "the intervals cover 85-95%": 0.85 <= row.coverage_90 <= 0.95,
+        **convergence_check(rows),
+    }
+    headline = f"{row.crps:.2f} K against {row.prior_crps:.2f} K for no change"
+    return Section(paragraphs(table(rows, columns), text), checks, headline)
 
 
 def deglaciation_single(sweep):
@@ -77,6 +130,11 @@ def _pseudoproxies(rows, thesis):
         "the intervals cover 85-95%": rows.coverage_90.between(0.85, 0.95).all(),
     }
     return Section(table(rows, {"Step, noise": _setting} | columns), checks)
+
+
+def _step(sweep, row):
+    time = sweep.outputs(row["point_id"]).time
+    return float(time[0] - time[1])
 
 
 def _setting(row):

@@ -71,6 +71,14 @@ class Lattice:
         variance_shares = self.spectrum(range_, anisotropy) * self._mean_squares
         return unnormalised - (unnormalised @ variance_shares)[:, None]
 
+    def northings(self) -> Array:
+        """Each cell's latitude (cell,), from 0 in the domain's first row to 1 in its last."""
+        rows, columns = self.shape
+        return np.repeat((np.arange(rows) - self.padding) / (self.domain[0] - 1), columns)
+
+    def at_cells(self, cells: Array) -> "CellPairs":
+        return CellPairs(self, cells)
+
     def precision_terms(self) -> list[sparse.sparray]:
         """The six products (cell, cell) of two of I, Lx and Ly, of which K K is a weighted sum."""
         rows, columns = self.shape
@@ -108,13 +116,15 @@ class Lattice:
 
 
 class CellPairs:
-    """From spectra to the covariances among some `cells` of the lattice, and back for gradients.
+    """From modes to the values at some `cells`, from spectra to their covariances, and back.
 
     A product of two cosines is a sum of two, so that each covariance is a sum of four entries
     of one table: at the offsets of the other cell, and of its mirror images.
     """
 
     def __init__(self, lattice: Lattice, cells: Array) -> None:
+        self._lattice = lattice
+        self._cells = cells
         self._shape = lattice.shape
         self._count = len(cells)
         self._cosines = []  # for rows and for columns, the cosines (offset, frequency)
@@ -129,6 +139,16 @@ class CellPairs:
             (np.ones(len(entries)), entries, np.arange(0, len(entries) + 1, 4)),
             shape=(self._count**2, 4 * lattice.size),
         )
+
+    def values(self, modes: Array) -> Array:
+        """Those (..., cell) of fields that are given as (..., mode)."""
+        return self._lattice.to_cells(modes)[..., self._cells]
+
+    def mode_gradients(self, value_gradients: Array) -> Array:
+        """The transpose of `values`, from (field, cell) to (field, mode)."""
+        fields = np.zeros((len(value_gradients), self._lattice.size))
+        np.add.at(fields.T, self._cells, value_gradients.T)  # a cell may be listed twice
+        return self._lattice.to_modes(fields)
 
     def covariances(self, spectra: Array) -> Array:
         """The covariances (cell, cell, spectrum) of fields with the `spectra` (spectrum, mode)."""

@@ -42,6 +42,8 @@ class SphereBasis:
         self._rows = slice(first_row, first_row + len(grid.lat))
         self._columns = slice(len(grid.lon))
         self.inner = np.arange(self.size).reshape(self.shape)[self._rows, self._columns].ravel()
+        self.lat = np.degrees(lat_edges[:-1] + lat_edges[1:]) / 2
+        """The middles (row,) of all rows, in degrees north."""
         self.areas = np.outer(np.diff(np.sin(lat_edges)), widths).ravel()
         squared_wavenumbers, waves = _zonal_waves(widths)
         # A mode's phase is tied to the prime meridian, so that the draws from one generator do not

@@ -5,31 +5,33 @@ dependence between neighbouring time slices, and between field and variances, th
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from paleocore.arrays import Array
-from paleocore.mcmc.kernel import Info, State
+from paleocore.mcmc.kernel import Info, State, stack
 from paleocore.mcmc.surrogate_hamiltonian import surrogate_hamiltonian_move
-from paleocore.spacetime.effects import draw_times, initial_log_weights
+from paleocore.spacetime.effects import initial_log_weights
 from paleocore.spacetime.evolution import draw_shape_and_scale, draw_shift_mean
 from paleocore.spacetime.model import Problem
-from paleocore.spacetime.posterior import ParameterPosterior, parameters_at
+from paleocore.spacetime.posterior import ParameterPosterior
+from paleocore.spacetime.proposals import Proposals
 from paleocore.spacetime.recording import Recording, View
-from paleocore.spacetime.surrogate import QuadraticSurrogate, surrogate_log_posterior
 
 # After each window of the warm-up, the number of outer leapfrog steps grows or shrinks if the
 # window's mean acceptance probability was out of bounds.
 _WINDOW = 10
+_LEAST_ACCEPTANCE_WITHOUT_GRADIENTS = 0.15
 _LEAST_ACCEPTANCE, _MOST_ACCEPTANCE = 0.65, 0.92
 _GROWTH, _SHRINKAGE = 1.3, 0.8
 _LEAST_OUTER_STEPS, _MOST_OUTER_STEPS = 2, 24
 _STORED_OUTER_STEPS = "kicks"  # that number's key in a checkpoint
 
-_INITIAL_SPREAD = 2  # in posterior standard deviations, either side of the surrogate's centre
+_MOST_MISFIT = 1.5  # of a surrogate that proposes without exact gradients
+_INITIAL_SPREAD = 2  # in posterior standard deviations, either side of the surrogate's mean
 _MOST_BYTES = 1e9
 
 
@@ -39,24 +41,43 @@ def is_collapsing_cheaper(problem: Problem) -> bool:
     It is false too if two factorisations would not fit into a gigabyte. The costs are rough.
     """
     walk = problem.walk
-    sites = len(np.unique(problem.cells))
-    rows = min(len(problem.cells), sites * walk.times)
-    collapsed_bytes = 48 * rows * sites + 200 * sites**2
+    rows, sites = _rows_and_sites(problem)
     collapsed_work = 40.0 * rows * sites**2
     # A banded Cholesky factor for each time, whose bandwidth is twice the lattice's shorter side.
-    sweep_work = 20.0 * walk.times * walk.lattice.size * (2 * min(walk.lattice.shape) + 30) ** 2
+    sweep_work = (
+        20.0
+        * walk.times
+        * walk.lattice.size
+        * (2 * (min(walk.domain) + 2 * walk.padding) + 30) ** 2
+    )
     # The Gibbs sweeps for one effective draw grow with the square of the number of times.
     sweeps = 100 + 3 * walk.times**2
-    return collapsed_bytes < _MOST_BYTES and collapsed_work < sweep_work * sweeps
+    return collapsed_bytes(problem) < _MOST_BYTES and collapsed_work < sweep_work * sweeps
+
+
+def collapsed_bytes(problem: Problem) -> int:
+    """Roughly what the two factorisations of a chain hold."""
+    rows, sites = _rows_and_sites(problem)
+    return (48 * rows * sites + 200 * sites**2) * (2 if problem.records else 1)
+
+
+def _rows_and_sites(problem: Problem) -> tuple[int, int]:
+    sites = problem.records.count if problem.records else len(np.unique(problem.cells))
+    return min(len(problem.cells), sites * problem.walk.times), sites
 
 
 class CollapsedWalkSampler(Recording):
     """The collapsed kernel for `problem`, whose `surrogate` is the result of `fit_surrogate`.
 
-    A step moves the parameters by Hamiltonian Monte Carlo and then updates the effects, both with
-    the field integrated out. It then draws the field and the shifts exactly, and last the priors'
-    own parameters and the samples' times. In the first `warmup` steps it tunes the number of outer
-    leapfrog steps, each of which costs one exact gradient. `Recording` lists what it records.
+    A step moves the parameters and then updates the effects, both with the field integrated out.
+    It then draws the field and the shifts exactly, and last the priors' own parameters and the
+    samples' times. `Recording` lists what it records.
+
+    The surrogate proposes the parameters, and one exact likelihood accepts them. That fails far
+    from the posterior, so a chain starts with ten steps of Hamiltonian Monte Carlo, whose outer
+    leapfrog steps each cost an exact likelihood and its gradient. It returns to those, and tunes
+    their number, if too few proposals pass in the rest of its `warmup` steps. It keeps to them if
+    the surrogate is poor, the warm-up under 20 steps, or any age uncertain.
     """
 
     def __init__(
@@ -67,64 +88,117 @@ class CollapsedWalkSampler(Recording):
         view: View | None = None,
     ) -> None:
         super().__init__(problem, view)
-        self._posterior = ParameterPosterior(problem)
-        self._surrogate = QuadraticSurrogate.from_stored(surrogate)
+        self.posterior = ParameterPosterior(problem)
+        self._proposals = Proposals.from_stored(self.posterior.coordinates, surrogate)
         self._warmup = warmup
+        # The surrogate does not see the samples' times, and chains would stick as those move.
+        records = problem.records
+        is_dated = problem.samples.time_probabilities is None and not (
+            records and records.chronologies
+        )
+        is_accurate = self._proposals.misfit < _MOST_MISFIT
+        self._spares_gradients = is_dated and is_accurate and warmup >= 2 * _WINDOW
 
     def init(self, rng: Generator) -> State:
-        surrogate = self._surrogate
-        times = self.problem.samples.initial_times()
-        offset = rng.uniform(-_INITIAL_SPREAD, _INITIAL_SPREAD, len(surrogate.centre))
-        position = surrogate.centre + surrogate.covariance_factor @ offset
+        proposals = self._proposals
+        dating = self.posterior.dating.initial()
+        times = dating["times"]
+        offset = rng.uniform(-_INITIAL_SPREAD, _INITIAL_SPREAD, len(proposals.mean))
+        position = proposals.mean + proposals.covariance_factor @ offset
         log_weights = initial_log_weights(self.problem, rng)
-        log_weights, effects = self._posterior.draw_effects(position, log_weights, times, rng)
+        log_weights, effects = self.posterior.draw_effects(position, log_weights, times, rng)
         state = {"position": position, "log_weights": log_weights, "effects": effects}
         tuning = {"moves": 0, _STORED_OUTER_STEPS: _LEAST_OUTER_STEPS, "accepted": 0.0}
-        return state | {"times": times} | tuning
+        return state | dating | tuning
 
     def step(self, state: State, rng: Generator) -> tuple[State, Info]:
-        posterior = self._posterior
+        posterior = self.posterior
         times = self._swap_times(state, rng)
         outer_steps = int(state[_STORED_OUTER_STEPS])
-        posterior.marginal(state["position"], times, keep=True)  # needed again after a rejection
-        log_prior = partial(posterior.log_prior, effects=state["effects"])
-        position, acceptance_probability = surrogate_hamiltonian_move(
-            state["position"],
-            partial(posterior.log_density, effects=state["effects"], times=times),
-            lambda at: surrogate_log_posterior(self._surrogate, log_prior, at)[1],
-            self._surrogate.covariance_factor,
-            outer_steps,
-            rng,
+        position, acceptance_probability = self._move(
+            state["position"], state["log_weights"], times, outer_steps, rng
         )
         log_weights, effects = posterior.draw_effects(position, state["log_weights"], times, rng)
         field, shift = posterior.marginal(position, times).draw(effects, rng)
-        moved = parameters_at(position)
-        moved |= draw_shape_and_scale(self.problem.walk, moved["variances"], moved["shape"], rng)
+        moved = posterior.coordinates.parameters(position)
+        if not (walk := self.problem.walk).is_steady:
+            moved |= draw_shape_and_scale(walk, moved["variances"], moved["shape"], rng)
+            position = np.append(position[:-1], math.log(moved["shape"]))
+        totals = effects[-shift.shape[1] :]
         moved |= {
-            "position": np.append(position[:-1], math.log(moved["shape"])),
+            "position": position,
             "log_weights": log_weights,
             "effects": effects,
             "field": field,
             "shift": shift,
-            "shift_mean": draw_shift_mean(effects[-2:], len(shift), moved["shift_variance"], rng),
-            "times": draw_times(self.problem, field, rng),
+            "shift_mean": draw_shift_mean(totals, len(shift), moved["shift_variance"], rng),
         }
+        variances = posterior.coordinates.variances_at(position)
+        moved |= posterior.dating.update(state | moved, variances, rng)
         info = {"acceptance_rate": acceptance_probability, "n_steps": outer_steps}
         return moved | self._tuned(state, acceptance_probability), info
+
+    def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
+        """The variables of `Recording`, and those that are inferred of each record.
+
+        They are the `offset` (record,) in kelvin, and the `time_shift` (record,) in steps: the mean
+        of the samples' times less their stated ones.
+        """
+        variables = super().record(states, rng)
+        posterior, records = self.posterior, self.problem.records
+        if records and records.has_offsets:
+            variances = (posterior.coordinates.variances_at(state["position"]) for state in states)
+            pairs = zip(states, variances, strict=True)
+            variables["offset"] = np.array([posterior.dating.draw_offsets(*p, rng) for p in pairs])
+        if records and records.chronologies:
+            variables["time_shift"] = records.means(stack(states, "times") - records.places)
+        return variables
+
+    def _move(
+        self, position: Array, log_weights: Array, times: Array, outer_steps: int, rng: Generator
+    ) -> tuple[Array, float]:
+        """The next position, and the acceptance probability.
+
+        Without outer steps it is the surrogate transition of Liu (2001, section 9.4.3). The
+        proposal is reversible for the surrogate, so the Metropolis-Hastings ratio is that of the
+        exact likelihood over the surrogate's, and no exact gradient is needed.
+        """
+        posterior, proposals = self.posterior, self._proposals
+        # It is needed again after a rejection.
+        posterior.marginal(position, times, keep=True, is_differentiated=outer_steps > 0)
+        if outer_steps:
+            return surrogate_hamiltonian_move(
+                position,
+                partial(posterior.log_density, log_weights=log_weights, times=times),
+                lambda at: proposals.log_density(at)[1],
+                proposals.covariance_factor,
+                outer_steps,
+                rng,
+            )
+        proposal = proposals.propose(position, rng)
+        if np.array_equal(proposal, position):
+            return position, 0.0
+        before, after = (
+            posterior.log_likelihood(at, log_weights, times)
+            - proposals.surrogate.log_likelihood(at)[0]
+            for at in (position, proposal)
+        )
+        probability = math.exp(min(after - before, 0))
+        return proposal if rng.random() < probability else position, probability
 
     def _swap_times(self, state: State, rng: Generator) -> Array:
         """Let neighbouring times exchange all their samples, which one by one they never would.
 
         Acceptance is delayed (Christen and Fox 2005): a swap must pass a Metropolis test on the
         ages' prior first, so that the second test, on the costly likelihood, is seldom needed.
-        Samples that `Marginal` merges stay together, so the constant that it leaves out cancels.
+        Samples that `Rows` merges stay together, so the constant that it leaves out cancels.
         """
         times = state["times"]
         probabilities = self.problem.samples.time_probabilities
         if probabilities is None:
             return times
         log_likelihood = partial(
-            self._posterior.log_likelihood, state["position"], state["effects"]
+            self.posterior.log_likelihood, state["position"], state["log_weights"]
         )
         for time in range(self.problem.walk.times - 1):
             rows = np.flatnonzero((times == time) | (times == time + 1))
@@ -137,7 +211,7 @@ class CollapsedWalkSampler(Recording):
             log_uniforms = -rng.standard_exponential(2)
             if (
                 log_prior_ratio > log_uniforms[0]
-                and -log_likelihood(times)[0] + log_likelihood(proposed)[0] > log_uniforms[1]
+                and -log_likelihood(times) + log_likelihood(proposed) > log_uniforms[1]
             ):
                 times = proposed
         return times
@@ -147,7 +221,12 @@ class CollapsedWalkSampler(Recording):
         outer_steps = state[_STORED_OUTER_STEPS]
         accepted = state["accepted"] + acceptance_probability  # the window's expected count
         if moves <= self._warmup and moves % _WINDOW == 0:
-            if accepted < _LEAST_ACCEPTANCE * _WINDOW:
+            if moves == _WINDOW and self._spares_gradients:
+                outer_steps = 0
+            elif not outer_steps:
+                if accepted < _LEAST_ACCEPTANCE_WITHOUT_GRADIENTS * _WINDOW:
+                    outer_steps = _LEAST_OUTER_STEPS
+            elif accepted < _LEAST_ACCEPTANCE * _WINDOW:
                 outer_steps = min(math.ceil(_GROWTH * outer_steps), _MOST_OUTER_STEPS)
             elif accepted > _MOST_ACCEPTANCE * _WINDOW:
                 outer_steps = max(math.floor(_SHRINKAGE * outer_steps), _LEAST_OUTER_STEPS)

@@ -21,6 +21,11 @@ def initial_log_weights(problem: Problem, rng: Generator) -> Array:
     return np.concatenate(draws)
 
 
+def normal_variances(problem: Problem, further: Array) -> Array:
+    """The prior variances of the normal effects: any biases, and then the `further` ones."""
+    return np.append(np.full(2 * problem.infers_bias, BIAS_SD**2), further)
+
+
 def draw_effects(
     problem: Problem, gram: Array, variances: Array, log_weights: Array, rng: Generator
 ) -> tuple[Array, Array]:
@@ -33,7 +38,7 @@ def draw_effects(
     """
     first_count = problem.member_counts[0]
     count = len(log_weights)
-    variances = np.append(np.full(2 * problem.infers_bias, BIAS_SD**2), variances)
+    variances = normal_variances(problem, variances)
     cholesky_factor = np.linalg.cholesky(gram[count:, count:] + np.diag(1 / variances))
     cross = np.linalg.solve(cholesky_factor, gram[count:, :count])
     schur_complement = gram[:count, :count] - cross.T @ cross

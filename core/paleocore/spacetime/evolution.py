@@ -2,13 +2,13 @@
 
 Equation numbers are those of that appendix. The keys of a state, with the thesis's symbols, are:
 
-    shift           mu       (step, 2)   each step's southern and northern shift, in kelvin
-    shift_mean      gamma    (2,)        their prior mean
-    shift_variance  eta      (2,)        their prior variance
-    variances       sigma^2  (step,)     the innovations' variances, in square kelvin
-    shape, scale    alpha, beta          of those variances' inverse gamma prior
-    range           rho                  of the innovations, in cells
-    anisotropy      nu                   of the innovations, in degrees
+    shift           mu       (step, shift)  each step's southern, northern and any third shift
+    shift_mean      gamma    (shift,)       their prior mean, in kelvin
+    shift_variance  eta      (shift,)       their prior variance
+    variances       sigma^2  (step,)        the innovations' variances, in square kelvin
+    shape, scale    alpha, beta             of those variances' inverse gamma prior
+    range           rho                     of the innovations, in cells
+    anisotropy      nu                      of the innovations, in degrees
 
 Shape, range and anisotropy are slice sampled, where the thesis takes random-walk Metropolis steps.
 """
@@ -23,13 +23,7 @@ from scipy import special
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Info, State, stack
 from paleocore.mcmc.slice_sampling import slice_move
-from paleocore.spacetime.model import (
-    RANGE_SHAPE,
-    SHIFT_MEAN_VARIANCE,
-    SHIFT_SCALE,
-    SHIFT_SHAPE,
-    Walk,
-)
+from paleocore.spacetime.model import SHIFT_MEAN_VARIANCE, Walk
 
 _PARAMETERS = ("shift", "shift_mean", "shift_variance", "range", "anisotropy", "shape", "scale")
 
@@ -58,12 +52,13 @@ class KnownField:
 
 def initial_parameters(walk: Walk, rng: Generator) -> State:
     """A dispersed start. Only the shift variances and the range come from their priors."""
+    shift_shape, shift_scale = walk.shift_prior
     return {
-        "shift": np.zeros((walk.times - 1, 2)),
-        "shift_mean": rng.normal(0, 0.5, 2),
-        "shift_variance": SHIFT_SCALE / rng.gamma(SHIFT_SHAPE, size=2),
+        "shift": np.zeros((walk.times - 1, walk.shift_count)),
+        "shift_mean": rng.normal(0, 0.5, walk.shift_count),
+        "shift_variance": shift_scale / rng.gamma(shift_shape, size=walk.shift_count),
         "variances": np.exp(rng.normal(-1, 0.5) + rng.normal(0, 0.5, walk.times - 1)),
-        "range": rng.gamma(RANGE_SHAPE) * walk.mean_range / RANGE_SHAPE,
+        "range": rng.gamma(walk.range_shape) * walk.mean_range / walk.range_shape,
         "anisotropy": rng.uniform(20, 70),
         "shape": rng.uniform(1, 4),
         "scale": rng.uniform(0.5, 2),
@@ -72,7 +67,7 @@ def initial_parameters(walk: Walk, rng: Generator) -> State:
 
 def record_parameters(states: Sequence[State]) -> dict[str, Array]:
     """The parameters (state, ...), with `sigma` in kelvin in the place of `variances`."""
-    variables = {name: stack(states, name) for name in _PARAMETERS}
+    variables = {name: stack(states, name) for name in _PARAMETERS if name in states[0]}
     return variables | {"sigma": np.sqrt(stack(states, "variances"))}
 
 
@@ -84,15 +79,16 @@ def update_parameters(walk: Walk, state: State, steps: Array, rng: Generator) ->
     count = len(steps)
     shift = _draw_shifts(walk, state, steps, rng)
     mean = draw_shift_mean(shift.sum(axis=0), count, state["shift_variance"], rng)
-    posterior_scale = SHIFT_SCALE + ((shift - mean) ** 2).sum(axis=0) / 2
-    variance = posterior_scale / rng.gamma(SHIFT_SHAPE + count / 2, size=2)  # D.5
+    shift_shape, shift_scale = walk.shift_prior
+    posterior_scale = shift_scale + ((shift - mean) ** 2).sum(axis=0) / 2
+    variance = posterior_scale / rng.gamma(shift_shape + count / 2, size=len(mean))  # D.5
     state = state | {"shift": shift, "shift_mean": mean, "shift_variance": variance}
     state |= _draw_innovation_covariance(walk, state, (steps - shift @ walk.patterns) ** 2, rng)
     return state | draw_shape_and_scale(walk, state["variances"], state["shape"], rng)
 
 
 def draw_shift_mean(total: Array, count: int, variance: Array, rng: Generator) -> Array:
-    """The shifts' mean (2,), from the `total` of `count` shifts and their `variance` (D.3, D.4)."""
+    """The shifts' mean, from the `total` of `count` shifts and their `variance` (D.3 and D.4)."""
     precision = 1 / SHIFT_MEAN_VARIANCE + count / variance
     return rng.normal(total / variance / precision, precision**-0.5)
 
@@ -143,13 +139,13 @@ def variance_log_prior(
 
 
 def _draw_shifts(walk: Walk, state: State, steps: Array, rng: Generator) -> Array:
-    """The shifts (step, 2), each pair from its normal full conditional (D.6 to D.8)."""
+    """The shifts (step, shift), each step's from its normal full conditional (D.6 to D.8)."""
     weighted = walk.patterns / _spectrum(walk, state)
     precisions = weighted @ walk.patterns.T / state["variances"][:, None, None]
     precisions += np.diag(1 / state["shift_variance"])
     information = steps @ weighted.T / state["variances"][:, None]  # precision times mean
     information += state["shift_mean"] / state["shift_variance"]
-    noise = np.linalg.cholesky(precisions) @ rng.standard_normal((len(steps), 2, 1))
+    noise = np.linalg.cholesky(precisions) @ rng.standard_normal((*information.shape, 1))
     return np.linalg.solve(precisions, information[..., None] + noise)[..., 0]
 
 
@@ -166,7 +162,7 @@ def _draw_innovation_covariance(walk: Walk, state: State, squares: Array, rng: G
             return -math.inf
         spectrum = walk.lattice.spectrum(math.exp(log_range), anisotropy)
         misfit = posterior_shape * np.log(state["scale"] + squares @ (0.5 / spectrum)).sum()
-        log_prior = RANGE_SHAPE * (log_range - math.exp(log_range) / walk.mean_range)
+        log_prior = walk.range_shape * (log_range - math.exp(log_range) / walk.mean_range)
         return log_prior - misfit - len(squares) * np.log(spectrum).sum() / 2
 
     anisotropy = float(state["anisotropy"])

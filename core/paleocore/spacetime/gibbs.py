@@ -11,10 +11,17 @@ from paleocore.geostat.cholesky import DEFAULT_BACKEND, Backend, Pattern
 from paleocore.mcmc.kernel import Info, State
 from paleocore.spacetime.effects import bin_samples, draw_effects, draw_times, initial_log_weights
 from paleocore.spacetime.evolution import initial_parameters, update_parameters
-from paleocore.spacetime.model import Problem
+from paleocore.spacetime.model import Problem, SphericalWalk
 from paleocore.spacetime.recording import Recording, View
 
 _BANDED_SIDE = 60  # on narrow lattices, a band is two or three times as fast as CHOLMOD
+
+
+def can_sample_slices(problem: Problem) -> bool:
+    """Whether the problem is on the plane, with the thesis's variances, errors and ends."""
+    walk = problem.walk
+    is_planar = not isinstance(walk, SphericalWalk)
+    return is_planar and problem.ends_are_data and not (walk.is_steady or problem.records)
 
 
 class TimeStepGibbs(Recording):
@@ -28,7 +35,9 @@ class TimeStepGibbs(Recording):
         self, problem: Problem, view: View | None = None, backend: Backend | None = None
     ) -> None:
         super().__init__(problem, view)
-        self._lattice = lattice = problem.walk.lattice
+        if not can_sample_slices(problem):
+            raise ValueError("this problem needs the collapsed sampler")
+        self._lattice = lattice = problem.walk.plane
         # Numbered along the shorter side first, the matrices have their narrowest band.
         numbers = np.arange(lattice.size).reshape(lattice.shape)
         self._order = order = numbers.ravel("F" if lattice.shape[0] < lattice.shape[1] else "C")

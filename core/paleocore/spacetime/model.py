@@ -5,24 +5,27 @@ innovation (equations 4.18 to 4.20). The first and the last field, the ends, eac
 weighted mean of ensemble members (4.12), and samples observe single cells with normal errors
 (4.11). Temperatures are in kelvin, and fields cover the lattice with its padding.
 
-Uncertain ages, biased ends and an error for each sample are additions to the thesis.
+Uncertain ages, biased ends, an error for each sample, the sphere, shifts along a pattern and
+records with errors of their own are additions to the thesis.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from paleocore.arrays import Array
+from paleocore.geostat.grid import Grid
 from paleocore.geostat.lattice import Lattice
 from paleocore.geostat.matern import PADDING
+from paleocore.geostat.sphere_lattice import SphereLattice
+from paleocore.spacetime.records import Records
 
 SHIFT_MEAN_VARIANCE = 16.0
 """Of the normal prior of the shifts' means, in square kelvin (equation 4.21)."""
-SHIFT_SHAPE, SHIFT_SCALE = 4.0, 2.0
-"""Of the inverse gamma prior of the shifts' variances (equation 4.22)."""
-RANGE_SHAPE = 25.0
-"""Of the gamma prior of the innovations' range (section 4.2.4)."""
+STEADY_MEDIAN, STEADY_LOG_SD = 0.25, 2.0
+"""Of the lognormal prior of a steady walk's one variance, in square kelvin."""
 CONCENTRATION = 0.5
 """Of the Dirichlet prior of each end's weights (equations 4.15 and 4.17)."""
 BIAS_SD = 10.0
@@ -35,6 +38,7 @@ class End:
 
     The noise has the standard deviation `sd` in kelvin, a `range` in cells and an `anisotropy` in
     degrees. The defaults are the thesis's (section 4.2.3), whose 75 degrees are 20 of its cells.
+    On the sphere the range is in kilometres, and the noise isotropic.
     """
 
     members: Array
@@ -42,7 +46,7 @@ class End:
     range: float = 20.0
     anisotropy: float = 27.0
 
-    def spectrum(self, lattice: Lattice) -> Array:
+    def spectrum(self, lattice: Lattice | SphereLattice) -> Array:
         """The variance of the noise in each mode."""
         return self.sd**2 * lattice.spectrum(self.range, self.anisotropy)
 
@@ -77,24 +81,67 @@ class Walk:
     `mean_range` is the prior mean of the innovations' range, in cells. Their variances have an
     inverse gamma prior (equation 4.23). Its shape and its scale have gamma priors, both with the
     shape and rate in `hyperprior`. The priors' defaults are the thesis's (section 4.2.4).
+
+    A `pattern` (cell,) adds a third shift, in proportion to it. In a walk that `is_steady`, all
+    innovations share one variance, whose log has a normal prior.
     """
+
+    shift_prior: ClassVar[tuple[float, float]] = (4.0, 2.0)
+    """The shape and scale of the inverse gamma prior of the shifts' variances (equation 4.22)."""
+    range_shape: ClassVar[float] = 25.0
+    """Of the gamma prior of the innovations' range."""
+    is_anisotropic: ClassVar[bool] = True
 
     domain: tuple[int, int]
     times: int
     mean_range: float = 25.0
     padding: int = PADDING
     hyperprior: tuple[float, float] = (0.5, 0.5)
+    pattern: Array | None = None
+    is_steady: bool = False
 
     @cached_property
-    def lattice(self) -> Lattice:
+    def plane(self) -> Lattice:
+        """The padded domain."""
         return Lattice(self.domain, self.padding)
 
     @cached_property
+    def lattice(self) -> Lattice | SphereLattice:
+        """The cells and modes on which the walk lives."""
+        return self.plane
+
+    @cached_property
     def patterns(self) -> Array:
-        """The modes (2, mode) of a unit shift of the domain's southern row, and of its northern."""
-        rows, columns = self.lattice.shape
-        north = np.repeat((np.arange(rows) - self.padding) / (self.domain[0] - 1), columns)
-        return self.lattice.to_modes(np.array([1 - north, north]))
+        """The modes (shift, mode) of a unit shift of each kind.
+
+        The kinds are that of the domain's southern row, that of its northern, and any `pattern`.
+        """
+        north = self.lattice.northings()
+        further = [] if self.pattern is None else [self.pattern]
+        return self.lattice.to_modes(np.array([1 - north, north, *further]))
+
+    @property
+    def shift_count(self) -> int:
+        return 2 + (self.pattern is not None)
+
+
+@dataclass(frozen=True)
+class SphericalWalk(Walk):
+    """The walk on the whole sphere, of which `grid` is the domain. Its range is in kilometres.
+
+    The thesis's priors of the shifts and the range are narrow, and made for Eurasia: they put a
+    step's shift near 0.8 K, and the range within 20% of its mean. Those here are wide.
+    """
+
+    shift_prior: ClassVar[tuple[float, float]] = (1.0, 0.1)
+    range_shape: ClassVar[float] = 2.0
+    is_anisotropic: ClassVar[bool] = False
+
+    grid: Grid = field(kw_only=True)
+
+    @cached_property
+    def lattice(self) -> SphereLattice:
+        return SphereLattice(self.grid)
 
 
 @dataclass(frozen=True)
@@ -102,6 +149,12 @@ class Problem:
     """All that a reconstruction is given: the walk, its two ends and the samples.
 
     With `infers_bias`, all members of an end may be too warm or too cold by the same amount.
+    `records` says how the samples belong to records, if they have errors in common.
+
+    If `ends_are_data`, as in the thesis, the difference between the ends also informs the walk's
+    parameters. That suits members which carry the noise that `End` describes. Climate models'
+    members are far smoother, and would pass for evidence that the walk is smooth too. Otherwise
+    the walk is conditioned on its ends, and only the samples inform the parameters.
     """
 
     walk: Walk
@@ -109,6 +162,8 @@ class Problem:
     last: End
     samples: Samples
     infers_bias: bool = False
+    records: Records | None = None
+    ends_are_data: bool = True
 
     @cached_property
     def cells(self) -> Array:
@@ -134,6 +189,17 @@ class Problem:
         if self.infers_bias:
             designs[0, -2] = designs[1, -1] = -1
         return lattice.to_modes(designs)
+
+    @cached_property
+    def offset_means(self) -> Array:
+        """The prior means (record,) of the offsets: a record's mean less the members' in its cell.
+
+        So a constant that is added to a record changes nothing else. They are zero without offsets.
+        """
+        assert self.records is not None
+        members = (self.first.members.mean(axis=0) + self.last.members.mean(axis=0)) / 2
+        misfits = self.samples.values - members[self.cells]
+        return self.records.has_offsets * self.records.means(misfits)
 
     @property
     def member_counts(self) -> tuple[int, int]:

@@ -10,6 +10,7 @@ from paleocore.arrays import Array
 from paleocore.mcmc.kernel import State, stack
 from paleocore.spacetime.evolution import record_parameters
 from paleocore.spacetime.model import Problem
+from paleocore.spacetime.records import ERROR_NAMES
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,12 @@ class View:
         return fields[..., always] @ self.areas[always] / self.areas[always].sum()
 
 
+def record_hyperparameters(states: Sequence[State]) -> dict[str, Array]:
+    """The walk's parameters, and those of any records' errors."""
+    names = [name for name in ERROR_NAMES if name in states[0]]
+    return record_parameters(states) | {name: stack(states, name) for name in names}
+
+
 class Recording:
     """The `record` of both kernels. Without a `view`, all cells are present and weigh alike."""
 
@@ -42,14 +49,14 @@ class Recording:
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
         """The posterior variables, each with one leading entry a state.
 
-        Beside the walk's parameters, they are `climate` (time, lat, lon) in kelvin, which is NaN
+        Beside the hyperparameters, they are `climate` (time, lat, lon) in kelvin, which is NaN
         under the mask, and its `area_mean` (time,); `first_weights` and `last_weights` for an end
         of several members; and `end_bias` (2,) if that is inferred.
         """
         problem, view = self.problem, self._view
         fields = np.array([state["field"][:, problem.walk.lattice.inner] for state in states])
         fields = fields.reshape(len(states), *view.present.shape)
-        variables = record_parameters(states) | {
+        variables = record_hyperparameters(states) | {
             "climate": np.where(view.present, fields, np.nan),
             "area_mean": view.area_mean(fields),
         }

@@ -3,28 +3,76 @@
 import numpy as np
 
 from paleocore.arrays import Array
-from paleocore.geostat.lattice import CellPairs
+from paleocore.spacetime.effects import bin_samples
 from paleocore.spacetime.model import Problem
 
 
 class SampledSites:
-    """The sites, which are the lattice's `cells` that have samples, and the design of the effects.
+    """The sites, and the design of the effects.
 
-    The effects c are those of `Problem.end_designs`, and then the two totals of the shifts. In the
+    A site is a record, or without records a cell that has samples. `cells` (site,) are theirs on
+    the lattice, and `modes` maps between modes and sites.
+
+    The effects c are those of `Problem.end_designs`, and then the totals of the shifts. In the
     symbols of docs/derivations/spacetime-gradients.md, c A is the first field's mean and c B the
-    gap (5), with `A` and `B` both (effect, mode). `Q` (site, 2) holds the shifts' patterns.
+    gap (5), with `A` and `B` both (effect, mode). `Q` (site, shift) holds the shifts' patterns.
     """
 
     def __init__(self, problem: Problem) -> None:
-        walk = problem.walk
+        walk, records = problem.walk, problem.records
         self.problem = problem
-        self.cells = np.unique(problem.cells)
-        self.pairs = CellPairs(walk.lattice, self.cells)
-        self.Q = walk.lattice.to_cells(walk.patterns)[:, self.cells].T
-        self.A, A_last = np.pad(problem.end_designs, [(0, 0), (0, 2), (0, 0)])
+        self.cells = problem.cells[records.bounds[:-1]] if records else np.unique(problem.cells)
+        self.modes = walk.lattice.at_cells(self.cells)
+        self.Q = self.modes.values(walk.patterns).T
+        self.totals = slice(-walk.shift_count, None)
+        """Where the shifts' totals are among the effects."""
+        self.A, A_last = np.pad(problem.end_designs, [(0, 0), (0, walk.shift_count), (0, 0)])
+        self.A_at_sites = self.modes.values(self.A)
         self.B = A_last - self.A
-        self.B[-2:] = -walk.patterns
+        self.B[self.totals] = -walk.patterns
 
-    def at(self, modes: Array) -> Array:
-        """The values (..., site) of fields that are given as (..., mode)."""
-        return self.problem.walk.lattice.to_cells(modes)[..., self.cells]
+
+class Rows:
+    """The rows of the samples' covariance in order of time, given the samples' `times`.
+
+    Each has one of the `sites`, a value `y`, a stated error variance `noise`, and a place. That is
+    `lags` steps before one of the whole `times`, with `0 <= lag < 1`. `blocks` are the slices of
+    the rows that share a whole time.
+
+    With records, row i is the sample `order[i]`, less its offset's prior mean. Otherwise samples
+    that share a cell and a time are merged into one row, their precision-weighted mean, which
+    changes the log likelihood only by a constant.
+    """
+
+    def __init__(self, sites: SampledSites, times: Array) -> None:
+        problem = sites.problem
+        if records := problem.records:
+            self.order = np.argsort(times, kind="stable")  # which keeps each record in order
+            self.places = times[self.order]
+            self.sites = records.numbers[self.order]
+            self.y = problem.samples.values[self.order] - problem.offset_means[self.sites]
+            self.noise = problem.samples.errors[self.order] ** 2
+        else:
+            precisions, weighted = (sums[:, sites.cells] for sums in bin_samples(problem, times))
+            self.places, self.sites = observed = np.nonzero(precisions)
+            self.y = weighted[observed] / precisions[observed]
+            self.noise = 1 / precisions[observed]
+        self.times = np.ceil(self.places).astype(int)
+        self.lags = self.times - self.places
+        self.wander = self.lags * (1 - self.lags)
+        """The variance (row,) of a unit Brownian bridge between two whole times."""
+        starts = np.flatnonzero(np.diff(self.times, prepend=-1))
+        self.blocks = list(map(slice, starts, [*starts[1:], len(self.times)]))
+        self._shape = problem.walk.times, len(sites.cells)
+
+    def read(self, paths: Array) -> Array:
+        """The values (row,) of `paths` (time, site), which are linear between whole times."""
+        later = paths[self.times, self.sites]
+        return later + self.lags * (paths[self.times - 1, self.sites] - later)
+
+    def spread(self, values: Array) -> Array:
+        """The transpose of `read`, from (row,) to (time, site)."""
+        paths = np.zeros(self._shape)
+        np.add.at(paths, (self.times, self.sites), (1 - self.lags) * values)
+        np.add.at(paths, (self.times - 1, self.sites), self.lags * values)
+        return paths

@@ -5,7 +5,6 @@ Every row of U has the same few entries. `columns` (row, entry) says where they 
 """
 
 import numba
-import numpy as np
 
 from paleocore.arrays import Array
 
@@ -35,14 +34,14 @@ def add_u_transpose_times(columns: Array, values: Array, matrix: Array, total: A
 
 
 @numba.njit(cache=True)
-def times_u_transpose(matrix: Array, columns: Array, values: Array) -> Array:
-    """The upper triangle of `matrix @ U'`, for a product that is known to be symmetric."""
-    product = np.zeros((len(matrix), len(columns)))
+def add_times_u_transpose(matrix: Array, columns: Array, values: Array, total: Array) -> None:
+    """`total += matrix @ U'`, in the upper triangle alone."""
     for row in range(len(matrix)):
         for other in range(row, len(columns)):
+            product = 0.0
             for entry in range(columns.shape[1]):
-                product[row, other] += values[other, entry] * matrix[row, columns[other, entry]]
-    return product
+                product += values[other, entry] * matrix[row, columns[other, entry]]
+            total[row, other] += product
 
 
 @numba.njit(cache=True)

@@ -1,179 +1,144 @@
-"""A quadratic approximation of the parameters' log likelihood, to steer the collapsed sampler.
+"""A cheap approximation of the parameters' log likelihood, to steer the collapsed sampler.
 
 It affects how often proposals are accepted, and not the posterior. It has no published source.
-Vectors and matrices are over the entries of a position, which `posterior` lists.
+
+The likelihood is far from quadratic in the log of a variance. It is flat where that variance is
+too small for the samples to see. And the samples see the field's small scales, so they constrain
+an innovation variance only together with the range. The surrogate is therefore a quadratic in
+*warped* coordinates, which are those of a position but for each log variance x:
+
+    warped = log(exp(x + tilt) + exp(floor_x)).
+
+For the innovations, `tilt = slopes . (spectrum - spectrum_origin)`, where `spectrum` stands for the
+position's entries of the range and the anisotropy. For the other variances it is zero.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.random import Generator
-from scipy import optimize
+from scipy import linalg, optimize, special
 
 from paleocore.arrays import Array
-from paleocore.mcmc.kernel import LogDensity
-from paleocore.mcmc.surrogate_hamiltonian import surrogate_hamiltonian_move
-from paleocore.spacetime.effects import initial_log_weights
-from paleocore.spacetime.model import Problem
-from paleocore.spacetime.posterior import ParameterPosterior
+from paleocore.spacetime.coordinates import Coordinates
 
-_MOST_ROUNDS = 4
-_DRAWS = 100  # from each round's surrogate posterior, to find its mean
-_WARMUP = 10  # of those draws
-_TRUST_RADIUS = 0.8  # how far the centre may move in one round, in any coordinate
-_SETTLED_MOVE = 0.25  # a root mean square move, in standard deviations, that ends the rounds
-
-# Floors on eigenvalues, which keep the matrices positive definite.
-_LEAST_LIKELIHOOD_PRECISION = 0.05
-_LEAST_POSTERIOR_PRECISION = 0.3
-
-# Guesses at posterior standard deviations, for the first round's differences.
-_INITIAL_LOG_VARIANCE_SD = 0.3
-_INITIAL_OTHER_SD = 0.1
-_PRIOR_DIFFERENCE_STEP = 1e-4
-
-_MODE_SEARCH = {"maxfun": 30, "gtol": 0.3}  # rough, since the rounds move on from the mode
-_MODE_BOUND = 8
-_INFINITE_LOSS = 1e12  # what the optimiser sees where the density is not finite
-
-# The key of each field of `QuadraticSurrogate` in the stored result of `fit_surrogate`.
-_STORED_KEYS = {
-    "centre": "centre",
-    "gradient": "slope",
-    "negative_hessian": "curvature",
-    "covariance_factor": "root",
-}
+_LEAST_CURVATURE = 0.02  # a floor on the eigenvalues, so that the surrogate has a maximum
+_LARGEST_SLOPE = 4.0
+_FLOOR_BOUNDS = (-6.0, 3.0)  # of all floors together, from the mean log variance of their kind
+_FLOOR_CHANGES = np.linspace(-2.5, 2.5, 11)  # those that each floor may then make
 
 
 @dataclass(frozen=True)
-class QuadraticSurrogate:
-    """A quadratic log likelihood, by its `gradient` and its `negative_hessian` at `centre`.
+class Warp:
+    """The map to warped coordinates, for positions (..., entry)."""
 
-    `covariance_factor` is the symmetric square root of an estimate of the posterior covariance.
-    """
+    coordinates: Coordinates
+    floors: Array
+    slopes: Array
+    spectrum_origin: Array
 
+    def __call__(self, positions: Array) -> tuple[Array, Array]:
+        """The warped positions, and the derivatives (..., variance) of the variances' entries."""
+        tilt = (positions[..., self.coordinates.spectrum] - self.spectrum_origin) @ self.slopes
+        warped = positions.copy()
+        warped[..., self.coordinates.variances] += tilt[..., None]
+        variances = warped[..., self.coordinates.all_variances]
+        derivatives = special.expit(variances - self.floors)
+        np.logaddexp(variances, self.floors, out=variances)
+        return warped, derivatives
+
+    def to_position_gradient(self, gradients: Array, derivatives: Array) -> Array:
+        """From `gradients` (..., entry) by the warped coordinates, by the chain rule."""
+        found = gradients.copy()
+        found[..., self.coordinates.all_variances] *= derivatives
+        total = found[..., self.coordinates.variances].sum(axis=-1, keepdims=True)
+        found[..., self.coordinates.spectrum] += total * self.slopes
+        return found
+
+    def to_warped_gradient(self, gradients: Array, derivatives: Array) -> Array:
+        """The inverse of `to_position_gradient`."""
+        found = gradients.copy()
+        total = found[..., self.coordinates.variances].sum(axis=-1, keepdims=True)
+        found[..., self.coordinates.spectrum] -= total * self.slopes
+        found[..., self.coordinates.all_variances] /= derivatives
+        return found
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """A quadratic in warped coordinates, by its `gradient` and `negative_hessian` at `centre`."""
+
+    warp: Warp
     centre: Array
     gradient: Array
     negative_hessian: Array
-    covariance_factor: Array
+
+    def log_likelihood(self, position: Array) -> tuple[float, Array]:
+        """Its value and its gradient. With d = warped - centre, the value is g'd - d'Hd / 2."""
+        warped, derivatives = self.warp(position)
+        offset = warped - self.centre
+        curved = self.negative_hessian @ offset
+        gradient = self.warp.to_position_gradient(self.gradient - curved, derivatives)
+        return offset @ (self.gradient - curved / 2), gradient
+
+    def curvature(self, position: Array) -> Array:
+        """The negative Hessian by the position, without the warp's own second derivatives."""
+        derivatives = self.warp(position)[1]
+        half = self.warp.to_position_gradient(self.negative_hessian, derivatives)
+        return self.warp.to_position_gradient(half.T, derivatives)
+
+    def misfits(self, positions: Array, gradients: Array) -> Array:
+        """Exact `gradients` (point, entry) less its own."""
+        return gradients - [self.log_likelihood(position)[1] for position in positions]
+
+    def corrected(self, positions: Array, gradients: Array) -> Self:
+        """With the mean misfit to further exact `gradients` (point, entry) added to its own."""
+        misfit = self.misfits(positions, gradients).mean(axis=0)
+        change = self.warp.to_warped_gradient(misfit, self.warp(positions)[1].mean(axis=0))
+        return replace(self, gradient=self.gradient + change)
 
     @classmethod
-    def from_stored(cls, arrays: Mapping[str, Array]) -> "QuadraticSurrogate":
-        return cls(**{name: arrays[key] for name, key in _STORED_KEYS.items()})
+    def fitted(cls, coordinates: Coordinates, positions: Array, gradients: Array) -> Self:
+        """By least squares on exact `gradients` (point, entry), at more `positions` than entries.
 
-    def to_stored(self) -> dict[str, Array]:
-        return {key: getattr(self, name) for name, key in _STORED_KEYS.items()}
+        For a given warp that has a closed form, so only the warp is searched for: first its slopes
+        and all floors together, and then the floor that suits each variance's own gradient best.
+        """
+        origin = positions[:, coordinates.spectrum].mean(axis=0)
+        level = positions[:, coordinates.all_variances].mean(axis=0)
+        level[coordinates.variances] = level[coordinates.variances].mean()
 
+        def regressed(floors: Array, slopes: Array) -> tuple[Self, Array]:
+            warp = Warp(coordinates, level + floors, slopes, origin)
+            return cls._regressed(warp, positions, gradients)
 
-def surrogate_log_posterior(
-    surrogate: QuadraticSurrogate, log_prior: LogDensity, position: Array
-) -> tuple[float, Array]:
-    """The log posterior and its gradient, with the log likelihood expanded to second order.
+        def loss(free: Array) -> float:
+            return np.log(regressed(free[:1], free[1:])[1].sum() + np.finfo(float).tiny)
 
-    With d = position - centre, that is g'd - d'Hd / 2, for the gradient g and negative Hessian H.
-    """
-    offset = position - surrogate.centre
-    prior, prior_gradient = log_prior(position)
-    curved = surrogate.negative_hessian @ offset
-    log_likelihood = offset @ (surrogate.gradient - curved / 2)
-    return prior + log_likelihood, prior_gradient + surrogate.gradient - curved
+        bounds = [_FLOOR_BOUNDS] + [(-_LARGEST_SLOPE, _LARGEST_SLOPE)] * len(origin)
+        best = optimize.minimize(loss, np.zeros(len(bounds)), bounds=bounds, tol=1e-3).x
+        floors, slopes = best[0] + _FLOOR_CHANGES, best[1:]
+        misfits = [regressed(floor, slopes)[1][coordinates.all_variances] for floor in floors]
+        found: Self = regressed(floors[np.argmin(misfits, axis=0)], slopes)[0]
+        eigenvalues, eigenvectors = np.linalg.eigh(found.negative_hessian)
+        concave = eigenvectors * np.maximum(eigenvalues, _LEAST_CURVATURE) @ eigenvectors.T
+        return cls(found.warp, found.centre, found.gradient, concave)
 
+    @classmethod
+    def _regressed(cls, warp: Warp, positions: Array, gradients: Array) -> tuple[Self, Array]:
+        """The best quadratic, and the sum (entry,) of its squared, standardised misfits.
 
-def fit_surrogate(problem: Problem) -> Mapping[str, Array]:
-    """Fit a `QuadraticSurrogate` near the posterior mean, and return it in its stored form.
-
-    The first round expands the likelihood near the posterior mode, and each later round nearer to
-    the mean of the surrogate posterior before it. The mode alone would mislead: there the
-    innovation variances are nearly equal, and their prior narrow.
-    """
-    posterior = ParameterPosterior(problem)
-    times = problem.samples.times
-    rng = np.random.default_rng(0)  # fixed, so that the result depends on the problem alone
-    variance_count = problem.walk.times + 1  # one for each step, and two for the shifts
-    centre = np.append(np.full(variance_count, -1.0), [np.log(problem.walk.mean_range), 0, 1])
-    log_weights = initial_log_weights(problem, rng)
-    log_weights, effects = posterior.draw_effects(centre, log_weights, times, rng)
-    centre = _find_mode(partial(posterior.log_density, effects=effects, times=times), centre)
-    is_variance = np.arange(len(centre)) < variance_count
-    factor = np.diag(np.where(is_variance, _INITIAL_LOG_VARIANCE_SD, _INITIAL_OTHER_SD))
-    for _ in range(_MOST_ROUNDS):
-        log_weights, effects = posterior.draw_effects(centre, log_weights, times, rng)
-        log_prior = partial(posterior.log_prior, effects=effects)
-        log_likelihood = partial(posterior.log_likelihood, effects=effects, times=times)
-        gradient, negative_hessian = _smoothed_derivatives(log_likelihood, centre, factor)
-        negative_hessian = _matrix_function(
-            negative_hessian, _LEAST_LIKELIHOOD_PRECISION, lambda eigenvalues: eigenvalues
-        )
-        factor = _covariance_factor(negative_hessian, log_prior, centre, _LEAST_POSTERIOR_PRECISION)
-        surrogate = QuadraticSurrogate(centre, gradient, negative_hessian, factor)
-        mean = _posterior_mean(surrogate, log_prior, rng)
-        move = np.clip(mean - centre, -_TRUST_RADIUS, _TRUST_RADIUS)
-        centre = centre + move
-        if np.mean(np.linalg.solve(factor, move) ** 2) < _SETTLED_MOVE**2:
-            break
-        # This floor keeps the next round's differences within the trust radius.
-        factor = _covariance_factor(negative_hessian, log_prior, centre, _TRUST_RADIUS**-2)
-    factor = _covariance_factor(negative_hessian, log_prior, centre, _LEAST_POSTERIOR_PRECISION)
-    gradient = gradient - negative_hessian @ move  # the same quadratic, about the moved centre
-    return QuadraticSurrogate(centre, gradient, negative_hessian, factor).to_stored()
-
-
-def _posterior_mean(surrogate: QuadraticSurrogate, log_prior: LogDensity, rng: Generator) -> Array:
-    """The surrogate posterior's mean, from a short chain, since the prior is not normal."""
-    log_density = partial(surrogate_log_posterior, surrogate, log_prior)
-    draws = [surrogate.centre]
-    for _ in range(_DRAWS):
-        position, _ = surrogate_hamiltonian_move(
-            draws[-1],
-            log_density,
-            lambda at: log_density(at)[1],
-            surrogate.covariance_factor,
-            outer_steps=1,
-            rng=rng,
-        )
-        draws.append(position)
-    return np.mean(draws[_WARMUP:], axis=0)
-
-
-def _find_mode(log_density: LogDensity, start: Array) -> Array:
-    """A rough mode. The last entry, the log of the shape, stays as it is in `start`."""
-
-    def loss(free: Array) -> tuple[float, Array]:
-        value, gradient = log_density(np.append(free, start[-1]))
-        return (-value if np.isfinite(value) else _INFINITE_LOSS), -gradient[:-1]
-
-    optimum = optimize.minimize(loss, start[:-1], jac=True, method="L-BFGS-B", options=_MODE_SEARCH)
-    return np.append(np.clip(optimum.x, -_MODE_BOUND, _MODE_BOUND), start[-1])
-
-
-def _smoothed_derivatives(
-    log_density: LogDensity, centre: Array, factor: Array
-) -> tuple[Array, Array]:
-    """The mean gradient and the negative Hessian over N(centre, factor factor'), to second order.
-
-    Both come from central differences of the gradient along the columns of `factor`.
-    """
-    middle = log_density(centre)[1]
-    ahead, behind = (
-        np.array([log_density(centre + sign * step)[1] for step in factor.T]) for sign in (1, -1)
-    )
-    mean_gradient = middle + ((ahead + behind) / 2 - middle).sum(axis=0)
-    negative_hessian = np.linalg.solve(factor.T, (behind - ahead) / 2)
-    return mean_gradient, (negative_hessian + negative_hessian.T) / 2
-
-
-def _covariance_factor(
-    negative_hessian: Array, log_prior: LogDensity, centre: Array, least_precision: float
-) -> Array:
-    """The inverse square root of the sum of the likelihood's negative Hessian and the prior's."""
-    steps = _PRIOR_DIFFERENCE_STEP * np.eye(len(centre))
-    precision = negative_hessian + _smoothed_derivatives(log_prior, centre, steps)[1]
-    return _matrix_function(precision, least_precision, lambda eigenvalues: eigenvalues**-0.5)
-
-
-def _matrix_function(matrix: Array, floor: float, function: Callable[[Array], Array]) -> Array:
-    """Raise a symmetric matrix's eigenvalues to at least `floor`, and apply `function` to them."""
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    return eigenvectors * function(np.maximum(eigenvalues, floor)) @ eigenvectors.T
+        For standardised coordinates Z and centred gradients Y, the symmetric H that minimises
+        |Y + Z H| solves the Lyapunov equation Z'Z H + H Z'Z = -(Z'Y + Y'Z).
+        """
+        warped, derivatives = warp(positions)
+        targets = warp.to_warped_gradient(gradients, derivatives)
+        centre, scales, mean = warped.mean(axis=0), warped.std(axis=0), targets.mean(axis=0)
+        Z = (warped - centre) / scales
+        products = Z.T @ ((targets - mean) * scales)
+        eigenvalues, vectors = linalg.eigh(Z.T @ Z)
+        rotated = vectors.T @ (products + products.T) @ vectors
+        H = -vectors @ (rotated / np.add.outer(eigenvalues, eigenvalues)) @ vectors.T
+        misfits = warp.to_position_gradient(targets - mean + Z @ H / scales, derivatives)
+        squares = (misfits**2).sum(axis=0) * positions.var(axis=0)
+        return cls(warp, centre, mean, H / np.outer(scales, scales)), squares

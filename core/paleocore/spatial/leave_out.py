@@ -14,50 +14,19 @@ choice of whichever discrete parameters are summed over.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
-import scipy  # it loads `stats` on first use
 from numpy.random import Generator
 from scipy import linalg, special
 
 from paleocore.arrays import Array
 from paleocore.spatial.dispersion import BY_VARIABLE, Parameters
 from paleocore.spatial.observed import ObservedField, group_by_covariance
+from paleocore.validation.reweighting import Prediction, stratified_choices, stratified_normals
 from paleocore.validation.splits import Fold
 
 _DISPERSION_NAMES = ("record_correlation", *BY_VARIABLE)
 _MOST_DRAWS = 2000  # more are thinned, since each may cost a factorisation
-_NEARLY_EQUAL = 0.95  # weights of this efficiency move no prediction, whatever their tail's shape
-_FEWEST_IN_A_TAIL = 5
-
-
-@dataclass(frozen=True)
-class Prediction:
-    """One fold's predictive `draws` (draw, tested value), right marginally but not jointly.
-
-    `efficiency` is the effective sample size of the importance weights, as a share of the parameter
-    draws. Near zero, a few draws carry all the weight, and the fold should be refitted.
-    """
-
-    draws: Array
-    efficiency: float
-    weights: Array | None = None
-
-    def has_heavy_tail(self) -> bool:
-        """Whether the importance `weights` (parameter draw,) seem to have an infinite variance.
-
-        Their efficiency may then be high only because the chains missed the draws that count most.
-        The sign is a generalised Pareto shape above one half (Vehtari et al. 2024).
-        """
-        if self.weights is None or self.efficiency > _NEARLY_EQUAL:
-            return False
-        count = int(min(len(self.weights) / 5, 3 * np.sqrt(len(self.weights))))
-        largest = np.sort(self.weights)[-count - 1 :]
-        excesses = largest[largest > largest[0]] - largest[0]
-        if len(excesses) < _FEWEST_IN_A_TAIL:
-            return False
-        return bool(scipy.stats.genpareto.fit(excesses / excesses.mean(), floc=0)[0] > 0.5)
 
 
 def predict_withheld(
@@ -105,20 +74,13 @@ def predict_withheld(
         weights = special.softmax(log_shares - fitted_to_withheld * log_density)
         by_draw = np.bincount(draw_of, weights)
         # Stratified in both the component and the noise, which all but removes the sampling error.
-        strata = (np.arange(count) + 0.5) / count
-        chosen = np.minimum(weights.cumsum().searchsorted(strata), len(weights) - 1)
+        chosen = stratified_choices(weights, count)
         noise = stratified_normals(len(positions), count, rng)
         errors = sds[np.ix_(positions, chosen)] * noise - residuals[np.ix_(positions, chosen)]
         efficiency = 1 / (len(by_draw) * float(by_draw @ by_draw))
         predicted = observed.proxies.values[fold.tested] + errors.T
         predictions.append(Prediction(predicted, efficiency, by_draw))
     return predictions
-
-
-def stratified_normals(values: int, count: int, rng: Generator) -> Array:
-    """Standard normal noise (value, draw): `count` even quantiles, shuffled for each value."""
-    quantiles = special.ndtri((np.arange(count) + 0.5) / count)
-    return rng.permuted(np.tile(quantiles, (values, 1)), axis=1)
 
 
 def _pooled_draws(posterior: Mapping[str, Array], most: int) -> dict[str, Array]:

@@ -19,6 +19,7 @@ _SHIPPED = {
     "block-distance": "transfer.block_distance:BlockDistance",
     "spacetime-pseudoproxy": "spacetime.pseudoproxy:SpacetimePseudoproxy",
     "spacetime-reconstruction": "spacetime.reconstruction:SpacetimeReconstruction",
+    "spacetime-cross-validation": "spacetime.validation:SpacetimeCrossValidation",
     "spacetime-parameters": "spacetime.parameters:KnownFieldFit",
     "regression-pseudoproxy": "regression.pseudoproxy:RegressionPseudoproxy",
     "regression-reconstruction": "regression.reconstruction.experiment:RegressionReconstruction",

@@ -5,18 +5,19 @@ from scipy import integrate, stats
 from paleocore.geostat.cholesky import DEFAULT_BACKEND
 from paleocore.geostat.lattice import CellPairs, Lattice
 from paleocore.mcmc.diagnostics import diagnose
-from paleocore.mcmc.kernel import sample
+from paleocore.mcmc.kernel import draw_block, sample
 from paleocore.spacetime.collapsed import CollapsedWalkSampler, is_collapsing_cheaper
 from paleocore.spacetime.evolution import KnownField, variance_log_prior
 from paleocore.spacetime.gibbs import TimeStepGibbs
 from paleocore.spacetime.model import End, Problem, Samples, Walk
-from paleocore.spacetime.posterior import ParameterPosterior, parameters_at
-from paleocore.spacetime.surrogate import fit_surrogate
+from paleocore.spacetime.posterior import ParameterPosterior
+from paleocore.spacetime.proposals import Proposals, fit_surrogate
 from support.monte_carlo import assert_mean
 from support.tiny_walk import conditioned, dense_covariance, dense_joint, tiny_problem
 
 PROBLEM = tiny_problem()
 TIMES = PROBLEM.samples.times
+parameters_at = ParameterPosterior(PROBLEM).coordinates.parameters
 POSITION = np.array([-0.5, 0.3, -1.2, -0.4, 0.2, 1.1, -0.6, 0.5])
 EFFECTS = np.array([0.3, 0.7, 0.2, 0.5, 0.3, 0.4, -0.6, 1.0, 2.5])
 
@@ -54,20 +55,31 @@ def test_the_lattice_equals_dense_algebra():
 
 def test_the_marginal_likelihood_and_its_gradient_equal_the_dense_ones():
     posterior, other = ParameterPosterior(PROBLEM), np.array([1, 0, 0, 0.1, 0.9, -1, 2, 0, 1])
-    value, gradient = posterior.log_likelihood(POSITION, EFFECTS, TIMES)
-    change = posterior.log_likelihood(POSITION / 2, other, TIMES)[0] - value
-    assert change == pytest.approx(
-        dense_log_likelihood(POSITION / 2, other) - dense_log_likelihood(POSITION, EFFECTS)
-    )
-    gram = posterior.marginal(POSITION, TIMES).gram()
+    gram = posterior.marginal(POSITION, TIMES).gram
     change = dense_log_likelihood(POSITION, other) - dense_log_likelihood(POSITION, EFFECTS)
     assert (EFFECTS @ gram @ EFFECTS - other @ gram @ other) / 2 == pytest.approx(change)
+
+    def integrated(position, weights=EFFECTS[:5]):
+        """With the biases, the shifts and their means all in the covariance."""
+        at = parameters_at(position)
+        shifts = np.kron(np.eye(3), np.diag(at["shift_variance"])) + np.tile(16 * np.eye(2), (3, 3))
+        joint = dense_joint(PROBLEM, at, np.append(weights, [0, 0]), np.zeros((3, 2)), shifts)
+        mean, covariance, design, values, noise = joint
+        noise[-20:, -20:] += 100
+        covariance = design @ (covariance + 100) @ design.T + noise
+        return stats.multivariate_normal(design @ mean, covariance).logpdf(values)
+
+    value, gradient = posterior.log_likelihood_and_gradient(POSITION, np.log(EFFECTS[:5]), TIMES)
+    weights = np.array([0.9, 0.1, 0.1, 0.1, 0.8])
+    change = posterior.log_likelihood(POSITION / 2, np.log(weights), TIMES) - value
+    assert change == pytest.approx(integrated(POSITION / 2, weights) - integrated(POSITION))
+    log_prior = posterior.coordinates.log_prior
     for density, found in (
-        (dense_log_likelihood, gradient),
-        (lambda *at: posterior.log_prior(*at)[0], posterior.log_prior(POSITION, EFFECTS)[1]),
+        (integrated, gradient),
+        (lambda at: log_prior(at)[0], log_prior(POSITION)[1]),
     ):
-        ends = [[density(POSITION + s, EFFECTS) for s in k * np.eye(8)] for k in (1e-5, -1e-5)]
-        np.testing.assert_allclose(found, np.subtract(*ends) / 2e-5, atol=1e-4)
+        ends = [[density(POSITION + s) for s in k * np.eye(8)] for k in (1e-4, -1e-4)]
+        np.testing.assert_allclose(found, np.subtract(*ends) / 2e-4, atol=1e-4)
 
 
 def test_the_variances_prior_equals_quadrature():
@@ -128,6 +140,34 @@ def test_both_samplers_agree(options):
             error = np.sqrt(a.var(axis=(0, 1)) / sizes[0] + b.var(axis=(0, 1)) / sizes[1])
             assert np.all(np.abs(a.mean(axis=(0, 1)) - b.mean(axis=(0, 1))) < 4 * error), name
             assert min(size.min() for size in sizes) > 40, name
+
+
+def test_a_poor_surrogate_slows_the_chain_but_leaves_the_posterior():
+    problem = tiny_problem(infers_bias=False)
+    good = fit_surrogate(problem)
+    poor = good | {"gradient": good["gradient"] + np.eye(8)[3] + np.eye(8)[4], "misfit": 0.0}
+    sides = []
+    for surrogate, outer_steps in ((good, 2), (poor, 0)):
+        kernel, rng = (
+            CollapsedWalkSampler(problem, surrogate, 0),
+            np.random.default_rng(outer_steps),
+        )
+        _, draws, statistics = draw_block(
+            kernel, kernel.init(rng) | {"kicks": outer_steps}, rng, 700
+        )
+        assert (statistics["n_steps"] == outer_steps).all()
+        sides.append(np.log(np.column_stack([draws["shift_variance"], draws["sigma"]]))[None])
+    error = np.sqrt(sum(side.var(axis=1)[0] / diagnose(side).ess_bulk for side in sides))
+    assert np.all(np.abs(sides[0].mean(axis=1) - sides[1].mean(axis=1)) < 4 * error)
+    # Unless the exact likelihood corrected it, the surrogate would put them well beyond that.
+    proposals, rng = (
+        Proposals.from_stored(kernel.posterior.coordinates, poor),
+        np.random.default_rng(0),
+    )
+    chain = [proposals.mean]
+    for _ in range(150):
+        chain.append(proposals.propose(chain[-1], rng))
+    assert np.all(np.mean(chain, axis=0)[3:5] - sides[0].mean(axis=1)[0, :2] > 4 * error[:2])
 
 
 def test_a_known_field_gives_its_parameters_back():

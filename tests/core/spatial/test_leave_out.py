@@ -6,10 +6,11 @@ import pytest
 from paleocore.mcmc.kernel import sample
 from paleocore.spatial.collapsed import CollapsedSampler
 from paleocore.spatial.dispersion import Dispersion
-from paleocore.spatial.leave_out import Prediction, predict_withheld
+from paleocore.spatial.leave_out import predict_withheld
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
+from paleocore.validation.reweighting import Prediction
 from paleocore.validation.splits import Fold, group_folds
 from support.tiny_grid import CELLS, COVARIANCES, ENSEMBLE, ERRORS, VALUES
 

@@ -26,13 +26,16 @@ CORALS |= {"data.domain": {"lat": [-30, 30], "lon": [-165, 165], "step": 30}}
 FOLDS = {"validation.folds": 2, "data.first_rows": 40, "sampler.warmup": 30}
 PERIOD = {"data.time": {"ages": [15000, 13000], "step": 500}, "grid": {}}
 EUROPE = PERIOD | {"data.domain.lat": [43.125, 54.375], "data.domain.lon": [1.875, 20.625]}
+ATLANTIC = {"data.domain": {"lat": [20, 40], "lon": [-40, 0], "step": 20}}
+ATLANTIC |= {"data.time": {"ages": [22000, 7000], "step": 3000}}
 NETWORK = {"pseudoproxies": {"samples": [5, 10], "pool": 15}}
 PAIRS = {"size": 6, "replicates": 10, "test.bootstraps": 39, "grid": {"mean_2": [0, 2]}}
 MODELS = [{"method": "bummer", "temper": True}, {"method": "wa"}]
 
 QUICK_STACK = {"method": "stack", "members": [{"method": "gp"}, {"method": "trees", "trees": 10}]}
 
-RELEASED_TRIALS = {"sampler-check": 3200}  # of sweeps that have gained points since
+# Of the sweeps that have gained points since.
+RELEASED_TRIALS = {"sampler-check": 3200, "deglaciation-parameters": 8}
 
 REDUCED = {
     "arctic-block-distance": (
@@ -51,6 +54,13 @@ REDUCED = {
         {"grid.data.simulate.range": [15], "grid.data.simulate.nuisance_ranges": [[5, 5]]},
         "What each estimate",
     ),
+    "deglaciation": (
+        ATLANTIC
+        | {"regions.south.lat": [-90, 30], "regions.north.lat": [30, 90], "maps": [16000]}
+        | {"grid": {"model.ages": [True]}},
+        "Regional means",
+    ),
+    "deglaciation-cross-validation": (ATLANTIC | {"validation": {"folds": 2}}, "Held-out records"),
     "deglaciation-parameters": (EUROPE, "Through time"),
     "deglaciation-pseudoproxies": (
         EUROPE | NETWORK | {"grid": {"pseudoproxies.error": [1, 2]}},

@@ -6,7 +6,7 @@ import xarray as xr
 from paleocore.geostat.lattice import Lattice
 from paleocore.mcmc.kernel import sample
 from paleocore.spacetime.collapsed import CollapsedWalkSampler
-from paleocore.spacetime.surrogate import fit_surrogate
+from paleocore.spacetime.proposals import fit_surrogate
 from paleocore.validation.scores import score_draws, summarise
 from paleosweep import InputError
 from support.sweeps import first_trial

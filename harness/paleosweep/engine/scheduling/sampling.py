@@ -49,7 +49,8 @@ class Sampling:
         self._draws = max(point.sampler.draws, (earlier or {}).get("draws", 0))
         self._progress: dict[int, ChainProgress] = {}
         self._hosts: dict[int, int] = {}
-        self._running = self._repairs = 0
+        self._running: set[int] = set()
+        self._repairs = 0
         self.seconds = 0.0
         self._has_failed = False
         self._printed = Excerpt()
@@ -62,8 +63,8 @@ class Sampling:
 
     def next_round(self) -> list[Job]:
         """The jobs that set the chains going. The caller submits those of the first round."""
-        self._running = self._point.sampler.chains
-        chains = range(self._running)
+        chains = range(self._point.sampler.chains)
+        self._running = set(chains)
         if not self._is_crowded():
             return [self._chain_job(chain) for chain in chains]
         job = self._job(RoundTask([*map(self._chain_task, chains)]), self._round_ended)
@@ -101,8 +102,11 @@ class Sampling:
             self._submit(self._chain_job(chain))
 
     def _claim(self, chain: int, actor: int, actors: int) -> bool:
-        """Chains are spread as evenly as the number of actors allows."""
-        others = sum(host == actor for number, host in self._hosts.items() if number != chain)
+        """Chains are spread as evenly as the number of actors allows.
+
+        Those that have arrived do not count, or an actor could idle while the rest wait.
+        """
+        others = sum(self._hosts.get(number) == actor for number in self._running - {chain})
         if others >= math.ceil(self._point.sampler.chains / actors):
             return False
         self._hosts[chain] = actor
@@ -114,7 +118,7 @@ class Sampling:
         if not has_arrived:
             self._submit(self._chain_job(chain))
             return
-        self._running -= 1
+        self._running.discard(chain)
         if not self._running:
             task = AssessTask(self._ticket, self._draws, self._progress[chain].statistics)
             self._submit(self._job(task, self._assessed))

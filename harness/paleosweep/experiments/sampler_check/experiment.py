@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from paleocore.checks import counts, fields, globe, walks
+from paleocore.checks import counts, fields, globe, records, walks
 from paleocore.checks.ranks import RANKS, Simulation, ranks_of_truth, uniformity
 from paleocore.transfer.counts.methods import AdditiveModel, Bummer, MultivariateProcess
 from paleosweep.engine.protocol.experiment import Draws, Experiment, FinishedTrial, Result, Trial
@@ -36,6 +36,9 @@ SIMULATIONS: dict[str, Callable[[Generator, int], Simulation]] = {
     "collapsed": partial(walks.reconstruction, True),
     "slices": partial(walks.reconstruction, False),
     "known-field": walks.known_field,
+    "sphere": walks.on_the_sphere,
+    "records": partial(records.dated_records, True),
+    "records-on-a-plane": partial(records.dated_records, False),
 }
 
 

@@ -9,10 +9,11 @@ from paleocore.arrays import Array
 from paleocore.geostat.grid import Grid
 from paleocore.mcmc.kernel import Kernel
 from paleocore.spacetime.collapsed import CollapsedWalkSampler, is_collapsing_cheaper
-from paleocore.spacetime.gibbs import TimeStepGibbs
+from paleocore.spacetime.gibbs import TimeStepGibbs, can_sample_slices
 from paleocore.spacetime.model import Problem, Walk
+from paleocore.spacetime.proposals import fit_surrogate
 from paleocore.spacetime.recording import View
-from paleocore.spacetime.surrogate import fit_surrogate
+from paleocore.spacetime.records import ERROR_NAMES
 from paleosweep import notes
 from paleosweep.engine.protocol.experiment import Draws, Experiment, SharedStep, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
@@ -24,7 +25,10 @@ from paleosweep.experiments.spacetime.own_method import pose_problem
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Model
 from paleosweep.store.plans import Case
 
-_STORED_SURROGATE = "spacetime guide"  # enters the key of the surrogate's shared step
+_STORED_SURROGATE = "spacetime surrogate"  # enters the key of the surrogate's shared step
+SHIFTS = ("south", "north", "pattern")
+"""The labels of the shifts, of which the last is optional."""
+
 _BLOCK = 25
 _SLAB_VALUES = 4000
 
@@ -58,12 +62,6 @@ class SpacetimeExperiment(Experiment):
 
     def stage(self, known: Array, members: tuple[list[str], list[str]], units: str = "") -> Stage:
         grid = self.data.domain.grid()
-        if grid.is_cyclic and not self.model.is_own:
-            notes.warn(
-                "data.domain goes round the globe, but the space-time model is planar, and has an "
-                "edge at %g degrees east; start the domain where that matters least",
-                grid.lon[0] - grid.step / 2,
-            )
         present = known & read_mask(self.data.mask, grid, self.data.time.centres())
         if not present.all(axis=0).any():
             raise InputError(
@@ -73,18 +71,42 @@ class SpacetimeExperiment(Experiment):
         return Stage(grid, View(present, areas), members, units)
 
     def walk(self) -> Walk:
+        """The thesis's, on whose padded lattice the inputs are read whatever the model."""
         times = len(self.data.time.centres())
         return Walk(self.data.domain.grid().shape, times, self.model.mean_range)
 
+    def check_model(self, has_records: bool) -> None:
+        """Refuse keys that cannot work together or would have no effect, and doubt an edge."""
+        model, grid = self.model, self.data.domain.grid()
+        if model.is_own:
+            return
+        if grid.is_cyclic and not model.is_spherical:
+            notes.warn(
+                "data.domain goes round the globe, but the space-time model is planar, and has an "
+                "edge at %g degrees east; set model.geometry: sphere",
+                grid.lon[0] - grid.step / 2,
+            )
+        for key in ("offsets", "persistent_error", "age_memory"):
+            if key in model.identity() and not has_records:
+                raise InputError(f"model.{key}: it is for data.records; remove it")
+        is_extended = model.is_spherical or model.steady or has_records
+        if model.sampler == "slices" and (is_extended or not model.ends_are_data(has_records)):
+            raise InputError(
+                "model.sampler: slices is for the plane, without records or steady, and with "
+                "ends: data; choose auto"
+            )
+
     def coords(self, stage: Stage) -> dict[str, Any]:
-        return grid_coords(stage.grid) | self.data.time.coords()
+        shifts = {"edge": list(SHIFTS[: 2 + self.model.pattern])}
+        return grid_coords(stage.grid) | self.data.time.coords() | shifts
 
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
         if self.model.is_own:
             return {}
         problem = self.problem(trial)
         choice = self.model.sampler
-        if choice == "collapsed" or (choice == "auto" and is_collapsing_cheaper(problem)):
+        is_better = not can_sample_slices(problem) or is_collapsing_cheaper(problem)
+        if choice == "collapsed" or (choice == "auto" and is_better):
             return {"surrogate": SharedStep(fit_surrogate, (problem,), name=_STORED_SURROGATE)}
         return {}
 
@@ -95,13 +117,18 @@ class SpacetimeExperiment(Experiment):
             return CollapsedWalkSampler(problem, trial.shared["surrogate"], trial.warmup, view)
         return TimeStepGibbs(problem, view)
 
+    def own_fields(self, trial: Trial) -> Array:
+        """The user's method's draws (draw, time, cell). A field is a single draw."""
+        stage = trial.inputs.stage
+        years = self.data.time.centres()
+        posed = pose_problem(self.problem(trial), years, stage.grid, stage.view.present)
+        return self.model.own_method().estimate(posed, trial.rng("own method")).draws
+
     def own_posterior(self, trial: Trial) -> Draws:
-        """The user's method's `climate` and `area_mean` as one chain. A field is a single draw."""
+        """The user's method's `climate` and `area_mean` as one chain."""
         stage = trial.inputs.stage
         present = stage.view.present
-        posed = pose_problem(self.problem(trial), self.data.time.centres(), stage.grid, present)
-        draws = self.model.own_method().estimate(posed, trial.rng("own method")).draws
-        climate = draws.reshape(1, -1, *present.shape)
+        climate = self.own_fields(trial).reshape(1, -1, *present.shape)
         climate[..., ~present] = np.nan
         return {"climate": climate, "area_mean": stage.view.area_mean(climate)}
 
@@ -112,7 +139,7 @@ class SpacetimeExperiment(Experiment):
         coords = self.coords(inputs.stage)
         slab = min(max(1, _SLAB_VALUES // stage.grid.size), len(stage.view.present))
         units = stage.units
-        variables = walk_parameters(units) | {
+        variables = walk_parameters(units, self.model) | {
             "climate": Variable(("time", "lat", "lon"), units, dtype="float32", slab=slab),
             "area_mean": Variable(("time",), units, "over the cells that are never masked"),
         }
@@ -125,11 +152,13 @@ class SpacetimeExperiment(Experiment):
         return Layout(variables, coords, _BLOCK)
 
 
-def walk_parameters(units: str) -> dict[str, Variable]:
-    """The walk's part of a posterior, for a field in `units`."""
-    return {
+def walk_parameters(units: str, model: Model | None = None) -> dict[str, Variable]:
+    """The walk's part of a posterior, for a field in `units`; by default the thesis's walk."""
+    variables = {
         "shift": Variable(
-            ("step", "edge"), units, "shift of the domain's southern and northern row"
+            ("step", "edge"),
+            units,
+            "shift of the domain's southern and northern row, and of any pattern",
         ),
         "sigma": Variable(("step",), units, "standard deviation of the innovation"),
         "shift_mean": Variable(("edge",), units),
@@ -139,6 +168,12 @@ def walk_parameters(units: str) -> dict[str, Variable]:
         "shape": Variable((), long_name="of the inverse gamma prior of sigma squared"),
         "scale": Variable((), squared(units), "of the inverse gamma prior of sigma squared"),
     }
+    if model and model.is_spherical:
+        variables["range"] = Variable((), "km")
+        del variables["anisotropy"]
+    if model and model.steady:
+        del variables["shape"], variables["scale"]
+    return variables
 
 
 def with_interval(name: str, draws: Array) -> dict[str, Array]:
@@ -151,12 +186,12 @@ def with_interval(name: str, draws: Array) -> dict[str, Array]:
 
 def parameter_scores(posterior: Draws) -> dict[str, float]:
     """Posterior means, over all steps where there are several."""
-    names = [name for name in ("sigma", "range", "anisotropy") if name in posterior]
+    names = [name for name in ("sigma", "range", "anisotropy", *ERROR_NAMES) if name in posterior]
     scores = {name: float(posterior[name].mean()) for name in names}
-    for name, labels in (("shift", ("south", "north")), ("end_bias", ("first", "last"))):
+    for name, labels in (("shift", SHIFTS), ("end_bias", ("first", "last"))):
         if name in posterior:
-            means = posterior[name].reshape(-1, 2).mean(axis=0)
-            scores |= {f"{name}.{label}": mean for label, mean in zip(labels, means, strict=True)}
+            means = posterior[name].reshape(-1, posterior[name].shape[-1]).mean(axis=0)
+            scores |= {f"{name}.{label}": mean for label, mean in zip(labels, means, strict=False)}
     return scores
 
 
@@ -165,7 +200,7 @@ def curves(posterior: Draws) -> dict[str, Any]:
     series = {}
     if "sigma" in posterior:
         series["sigma"] = "step", posterior["sigma"]
-        for k, edge in enumerate(("south", "north")):
+        for k, edge in enumerate(SHIFTS[: posterior["shift"].shape[-1]]):
             series[f"shift_{edge}"] = "step", posterior["shift"][..., k]
     if "area_mean" in posterior:
         series["area_mean"] = "time", posterior["area_mean"]

@@ -55,7 +55,7 @@ def read_end(
 ) -> tuple[End, list[str], Array, str]:
     """An end, its members' names, a mask (lat, lon) of the cells that all have, and its units."""
     found = read_members(settings, grid, key)
-    members, complete = filled(found.values, walk.lattice, key)
+    members, complete = filled(found.values, walk.plane, key)
     return settings.around(members), found.names, complete, found.units
 
 

@@ -1,23 +1,28 @@
 """The figures of the experiments through time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from paleosweep.engine.protocol.presentation import Picture
-from paleosweep.experiments.common.figures import field_maps
-from paleosweep.report.drawing import COLOURS, band, panels, picture, with_units
+from paleosweep.experiments.common.figures import field_maps, observed_against_predicted
+from paleosweep.experiments.spacetime.summaries import baseline_times
+from paleosweep.report.drawing import COLOURS, band, panels, picture, with_units, wrapped
 from paleosweep.report.maps import ColourScale
 
+Baseline = Sequence[float] | None
+"""A sweep's `baseline`."""
+
 _CHANGE_MAPS = 4
+_SHOWN_RECORDS = 9
 
 
 def through_time(outputs: xr.Dataset) -> Picture:
     """The area mean and the random walk's parameters, beside the truth where it is known."""
-    names = [
-        name for name in ("area_mean", "shift_north", "shift_south", "sigma") if name in outputs
-    ]
+    curves = "area_mean", "shift_north", "shift_south", "shift_pattern", "sigma"
+    names = [name for name in curves if name in outputs]
     figure, axes = panels(len(names), 2, 2.4)
     for ax, name in zip(axes, names, strict=True):
         time = outputs[outputs[name].dims[0]]
@@ -29,27 +34,109 @@ def through_time(outputs: xr.Dataset) -> Picture:
             if prefix + name in outputs:
                 ax.plot(time, outputs[prefix + name], color=COLOURS[1], label=label)
                 ax.legend()
-        ax.set(
-            xlabel=with_units("time", time.attrs.get("units")),
-            ylabel=with_units(name.replace("_", " "), outputs[name].attrs.get("units")),
-        )
-        ax.set_xlim(float(time[0]), float(time[-1]))
-        ax.locator_params(axis="x", nbins=6)
+        ax.set_ylabel(with_units(name.replace("_", " "), outputs[name].attrs.get("units")))
+        _label_time(ax, time)
     shown = "Posterior means with 90% bands" if f"{names[0]}_lower_90" in outputs else "Estimates"
     return picture(figure, "Through time", f"{shown}, averaged over replicates.")
 
 
-def change_maps(outputs: xr.Dataset) -> Iterator[Picture]:
-    """The posterior mean at a few times minus that at the last, on one colour scale."""
-    change = (outputs["mean"] - outputs["mean"][-1]).assign_attrs(outputs["mean"].attrs)
-    times = np.unique(np.linspace(0, outputs.time.size - 2, _CHANGE_MAPS).astype(int))
-    largest = float(np.abs(change[times]).max())
-    maps = [
-        (
-            f"{change.time[k]:g} minus {change.time[-1]:g}",
-            change[k],
-            ColourScale("RdBu_r", centre=0, ends=(-largest, largest)),
-        )
-        for k in times
-    ]
+def regional_means(outputs: xr.Dataset, baseline: Baseline, published: str | None) -> Picture:
+    """Each region's change with its band, beside any series that is `published` under that name."""
+    figure, axes = panels(outputs.region.size, 1, 2.3, sharex=True, sharey=True)
+    has_band = "region_change_lower_90" in outputs
+    for ax, region in zip(axes, outputs.region.to_numpy(), strict=True):
+        own = outputs.sel(region=region)
+        if has_band:
+            ends = ("", "_lower_90", "_upper_90")
+            band(ax, own.time, *(own[f"region_change{end}"] for end in ends))
+        else:
+            ax.plot(own.time, own.region_change, color=COLOURS[0])
+        if "published" in own and own.published.notnull().any():
+            line = ax.plot(own.time, own.published, color=COLOURS[1])
+            ax.legend(line, [published], loc="lower right")
+        ax.set(title=region, ylabel=with_units("change", own.region_change.attrs.get("units")))
+    _label_time(axes[-1], outputs.time)
+    shown = "Posterior means with 90% bands" if has_band else "Estimates"
+    return picture(figure, "Regional means", f"{shown}, {_from(outputs, baseline)}.")
+
+
+def latitude_against_time(outputs: xr.Dataset, baseline: Baseline) -> Picture:
+    """The posterior mean's change along each parallel, over the cells that are never masked."""
+    change = _change(outputs, baseline)
+    zonal = change.where(change.notnull().all("time")).mean("lon")
+    figure, (ax,) = panels(1, 1, 3.6)
+    drawn = ax.pcolormesh(outputs.time, outputs.lat, zonal.T, **_signed(zonal).keywords())
+    figure.colorbar(drawn, ax=ax, label=with_units("change", change.attrs.get("units")))
+    ax.set(ylabel="latitude (degrees north)")
+    _label_time(ax, outputs.time)
+    caption = f"The mean along each parallel, {_from(outputs, baseline)}."
+    return picture(figure, "Latitude against time", caption)
+
+
+def change_maps(
+    outputs: xr.Dataset, baseline: Baseline = None, chosen: Sequence[float] | None = None
+) -> Iterator[Picture]:
+    """The posterior mean's change at the steps nearest to the `chosen` times, on one scale."""
+    labels = outputs.time.to_numpy()
+    times = np.unique(np.linspace(0, len(labels) - 2, _CHANGE_MAPS).astype(int))
+    if chosen:
+        times = np.unique(np.abs(labels[:, None] - chosen).argmin(axis=0))
+    change = _change(outputs, baseline)[times]
+    origin = _span(outputs, baseline)
+    maps = [(f"{one.time:g} minus {origin}", one, _signed(change)) for one in change]
     return field_maps(maps, outputs.samples)
+
+
+def held_out_records(outputs: xr.Dataset) -> Iterator[Picture]:
+    """All held-out values, and then the records from the best predicted to the worst."""
+    units = outputs.attrs.get("units")
+    pairs = {
+        "about each record's mean": (outputs.observed.to_numpy(), outputs.predicted.to_numpy())
+    }
+    yield observed_against_predicted(pairs, units)
+    table = outputs.to_dataframe()
+    ranked = table.groupby("record").crps.mean().sort_values().index
+    names = ranked[np.unique(np.linspace(0, len(ranked) - 1, _SHOWN_RECORDS).astype(int))]
+    figure, axes = panels(len(names), 3, 2.1)
+    for ax, name in zip(axes, names, strict=True):
+        own = table[table.record == name].drop_duplicates("sample_time")
+        if "lower_90" in own:
+            band(ax, own.sample_time, own.predicted, own.lower_90, own.upper_90)
+        else:
+            ax.plot(own.sample_time, own.predicted, color=COLOURS[0])
+        ax.plot(own.sample_time, own.observed, ".", color=COLOURS[1])
+        ax.set(title=wrapped(name, 26), ylabel=with_units("about its mean", units))
+        _label_time(ax, xr.DataArray(own.sample_time, attrs=outputs.sample_time.attrs), ticks=4)
+    caption = (
+        "Records at even ranks from the best predicted to the worst. Dots are their means over "
+        "each step, and lines their prediction from other records, with any 90% band."
+    )
+    yield picture(figure, "Held-out records", caption)
+
+
+def _change(outputs: xr.Dataset, baseline: Baseline) -> xr.DataArray:
+    mean = outputs["mean"]
+    origin = mean[baseline_times(outputs.time.to_numpy(), baseline)].mean("time", skipna=False)
+    return (mean - origin).assign_attrs(mean.attrs)
+
+
+def _signed(values: xr.DataArray) -> ColourScale:
+    largest = float(np.abs(values).max())
+    return ColourScale("RdBu_r", centre=0, ends=(-largest, largest))
+
+
+def _span(outputs: xr.Dataset, baseline: Baseline) -> str:
+    labels = outputs.time.to_numpy()
+    ends = dict.fromkeys(labels[baseline_times(labels, baseline)][[0, -1]])
+    return " to ".join(f"{end:g}" for end in ends)
+
+
+def _from(outputs: xr.Dataset, baseline: Baseline) -> str:
+    return f"as the change from {_span(outputs, baseline)} {outputs.time.attrs.get('units', '')}"
+
+
+def _label_time(ax: Any, time: xr.DataArray, ticks: int = 6) -> None:
+    """Time runs to the right, whether it is in ages or in years."""
+    ax.set_xlabel(with_units("time", time.attrs.get("units")))
+    ax.set_xlim(float(time[0]), float(time[-1]))
+    ax.locator_params(axis="x", nbins=ticks)

@@ -29,6 +29,7 @@ def pose_problem(ours: Problem, years: Array, grid: Grid, present: Array) -> Pos
         values=ours.samples.values,
         errors=ours.samples.errors,
         time_probabilities=ours.samples.time_probabilities,
+        proxy_records=ours.records.numbers if ours.records else None,
     )
     return PosedProblem(problem, partial(_write, problem), (len(years), grid.size))
 
@@ -47,6 +48,8 @@ def _write(problem: SpacetimeProblem, folder: Path) -> None:
         "value": problem.values,
         "error": problem.errors,
     }
+    if problem.proxy_records is not None:
+        proxies["record"] = problem.proxy_records + 1
     write_table(folder / "proxies.csv", proxies)
     if problem.time_probabilities is not None:
         write_matrix(folder / "time_probabilities.csv", problem.time_probabilities, "time")

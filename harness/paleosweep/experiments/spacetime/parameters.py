@@ -51,7 +51,7 @@ class KnownFieldFit(Experiment):
 
     def load(self) -> _Inputs:
         settings = self.data.truth
-        truth, _, units = read_truth(settings, self.data, self._walk().lattice)
+        truth, _, units = read_truth(settings, self.data, self._walk().plane)
         units = field_units(settings.units or units, "data.truth", not settings.units)
         return _Inputs(truth, units)
 

@@ -21,6 +21,10 @@ class SpacetimeProblem:
     of its cell, and of the step that its stated age lies in. `values` and their standard `errors`
     are in the members' units. If the ages are uncertain, `time_probabilities` (proxy, time) has the
     probability of each step, and otherwise it is None.
+
+    From `data.records`, a proxy is a record's mean over one step, and `proxy_records` numbers the
+    records from zero. Their values may each have any offset, and an error that is not stated is
+    zero. Without records it is None.
     """
 
     years: Array
@@ -36,3 +40,4 @@ class SpacetimeProblem:
     values: Array
     errors: Array
     time_probabilities: Array | None
+    proxy_records: Array | None = None

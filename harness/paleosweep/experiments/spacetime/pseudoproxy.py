@@ -40,6 +40,7 @@ from paleosweep.experiments.spacetime.base import (
 )
 from paleosweep.experiments.spacetime.figures import through_time
 from paleosweep.experiments.spacetime.labels import field_units, labelled
+from paleosweep.experiments.spacetime.modelling import as_modelled
 from paleosweep.experiments.spacetime.settings import MaskedExtent, Truth, Uncertainty
 from paleosweep.experiments.spacetime.truth import read_truth
 from paleosweep.settings.base import Settings
@@ -102,7 +103,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def load(self) -> _Inputs:
         data = self.data
-        truth, known, units = read_truth(data.truth, data, self.walk().lattice)
+        truth, known, units = read_truth(data.truth, data, self.walk().plane)
         units = field_units(data.truth.units or units, "data.truth", not data.truth.units)
         first, last = ([str(k + 1) for k in range(end.members)] for end in (data.first, data.last))
         stage = self.stage(known, (first, last), units)
@@ -115,6 +116,7 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
 
     def cases(self, inputs: _Inputs) -> list[Case]:
         settings, present = self.pseudoproxies, inputs.stage.view.present
+        self.check_model(has_records=False)
         if self.model.infers_ages and not settings.age_error:
             raise InputError("model.ages: the ages are exact; set pseudoproxies.age_error")
         spread = float(inputs.truth.std())
@@ -140,11 +142,17 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
         truth = trial.inputs.truth
         first = self._end(self.data.first, truth[0], walk, trial.rng("first end"))
         last = self._end(self.data.last, truth[-1], walk, trial.rng("last end"))
-        return Problem(walk, first, last, self._samples(trial, walk), self.model.bias)
+        planar = Problem(walk, first, last, self._samples(trial, walk))
+        return as_modelled(
+            planar, self.model, self.data.domain.grid(), self.data.first, self.data.last
+        )
 
     def shared_steps(self, trial: Trial) -> dict[str, SharedStep]:
-        if self.model.is_own:
-            return {}
+        model = self.model
+        if model.is_own or model.is_spherical or model.pattern or model.steady:
+            return super().shared_steps(
+                trial
+            )  # the known field is fitted only by the thesis's walk
         walk = self.walk()
         known = replace(walk, padding=0), trial.inputs.truth[:, walk.lattice.inner]
         step = SharedStep(known_field_fit, known, name="known field")

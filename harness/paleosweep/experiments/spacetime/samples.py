@@ -70,7 +70,7 @@ def read_samples(settings: DatedProxies, time: Times, stage: Stage) -> tuple[Sam
     return Samples(cells[kept], times[kept], read.values, read.errors, time_probabilities), read
 
 
-def _age_errors(table: Table, given: str | float, years: int, time: Times) -> Array:
+def _age_errors(table: Table, given: str | float, years: float, time: Times) -> Array:
     """Standard deviations (row,) in time steps, from a column or a number in units of `years`."""
     if isinstance(given, str):
         spreads = table.numbers(given, f"{_KEY}.age_error")

@@ -71,8 +71,11 @@ class Uncertainty(Settings):
     range: PositiveFloat = 20.0
     """In cells."""
     anisotropy: float = Field(27.0, gt=0, lt=90)
+    range_km: PositiveFloat = 2000.0
+    """On the sphere, in the place of those two."""
 
     def around(self, members: Array) -> End:
+        """On the plane."""
         return End(members, self.sd, self.range, self.anisotropy)
 
 
@@ -129,9 +132,33 @@ class Model(WalkModel, ModelSection):
     """Our Bayesian model, or your own `module:name` or `command`."""
     sampler: Literal["auto", "collapsed", "slices"] = "auto"
     ages: bool = False
-    """Infer each sample's time step."""
+    """Infer each sample's time step, or each record's chronology."""
     bias: bool = False
     """Infer a uniform bias of each end's members."""
+    geometry: Literal["plane", "sphere"] = "plane"
+    mean_range_km: PositiveFloat = 2000.0
+    """On the sphere, the prior mean of the innovations' range."""
+    pattern: bool = False
+    """Add a shift in proportion to the members' mean change from the first end to the last."""
+    steady: bool = False
+    """Give the innovations of all steps one variance."""
+    ends: Literal["data", "prior"] | None = None
+    """Whether the difference between the ends informs the walk's parameters. By default it does,
+    as in the thesis, unless there is a sphere, a pattern or records."""
+    offsets: bool = True
+    """Give each record an unknown offset."""
+    persistent_error: bool = True
+    """Give each record an error that persists along it."""
+    age_memory: PositiveFloat | None = None
+    """The years over which a record's age errors decorrelate; by default ten times their median."""
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.geometry == "sphere" and not self.is_own
+
+    def ends_are_data(self, has_records: bool) -> bool:
+        is_extended = self.is_spherical or self.pattern or has_records
+        return self.ends == "data" if self.ends else not is_extended
 
     @property
     def infers_ages(self) -> bool:
@@ -141,3 +168,21 @@ class Model(WalkModel, ModelSection):
     def takes_age_errors(self) -> bool:
         """A user's method gets them wherever there are any, and may use them or not."""
         return self.ages or self.is_own
+
+    @model_validator(mode="after")
+    def _check_ranges(self) -> Self:
+        if not self.is_own:
+            require_range_for(self, self.geometry == "sphere", ["mean_range"], "mean_range_km")
+        return self
+
+
+def require_range_for(section: Settings, is_spherical: bool, planar: list[str], own: str) -> None:
+    """Refuse a range for the other geometry, unless a grid may vary that, since both have one."""
+    changed = section.identity()
+    given = [key for key in planar if key in changed]
+    if is_spherical and given and own not in section.model_fields_set:
+        raise ValueError(f"{given[0]} is for the plane; on the sphere, give {own}")
+    if not is_spherical and own in changed and not section.model_fields_set.intersection(planar):
+        raise ValueError(
+            f"{own} is for the sphere; set model.geometry: sphere, or give {planar[0]}"
+        )

@@ -8,10 +8,11 @@ from scipy import special
 
 from paleocore.arrays import Array
 from paleocore.mcmc.convergence import sample_until_converged
-from paleocore.spatial.leave_out import predict_withheld, stratified_normals
+from paleocore.spatial.leave_out import predict_withheld
 from paleocore.spatial.observed import ObservedField
 from paleocore.spatial.process import ProcessStage
 from paleocore.spatial.proxies import GaussianProxies
+from paleocore.validation.reweighting import stratified_normals
 from paleocore.validation.scores import score_draws, score_draws_or_point
 from paleocore.validation.splits import Fold
 from paleosweep.engine.protocol.experiment import Draws, Trial
