@@ -18,4 +18,4 @@ model: {geometry: sphere, pattern: true, steady: true}
 validation:
   # Reweighting fails for these. Named here, their refits run side by side.
   refit: [N1, N2, N9, N11, N15, N17, N20]
-sampler: {warmup: 20, draws: 175, thin: 2}
+sampler: {warmup: 20, draws: 250}

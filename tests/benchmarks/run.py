@@ -21,7 +21,8 @@ def main(folder):
 
     known = [engine.overhead, engine.growth, engine.workers, cores.cores]
     known += [transfer.h_blocks, transfer.many_sites, bayesian.mvgp]
-    known += [globe.globe, spacetime.deglaciation, common_era.cfr, readers.readers]
+    known += [globe.globe, spacetime.deglaciation, spacetime.first_release]
+    known += [common_era.cfr, readers.readers]
     benchmarks = {run.__name__: run for run in known}
     for name in sys.argv[1:] or benchmarks:
         print(f"{name}: {benchmarks[name].__doc__}", flush=True)

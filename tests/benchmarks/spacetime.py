@@ -1,16 +1,21 @@
-"""The collapsed sampler beside the published one, by effective sample size (ESS) a second."""
+"""The collapsed sampler beside others, by effective sample size (ESS) for a CPU second."""
 
+import os
+import subprocess
+import sys
 import time
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import paleosweep
 from paleocore.mcmc.diagnostics import diagnose
 from paleocore.mcmc.kernel import advance, draw_block
 from paleocore.spacetime.collapsed import CollapsedWalkSampler
 from paleocore.spacetime.gibbs import TimeStepGibbs
 from paleocore.spacetime.proposals import fit_surrogate
 from paleosweep.settings.sweep import load_sweep
+from support.processes import REPOSITORY
 from support.sweeps import first_trial
 
 # Small, since on all of Europe the published sampler takes a quarter of an hour to an ESS under 4.
@@ -20,6 +25,10 @@ EUROPE = {
     "pseudoproxies": {"samples": [5, 14], "pool": 20},
 }
 LEAST_ESS = 20
+
+FIRST_RELEASE = "32b9060"
+SHORT_RUN = {"chains": 2, "warmup": 50, "draws": 400, "max_draws": 400}
+PARAMETERS = ("sigma", "shift", "shift_variance", "range", "anisotropy", "shape", "scale")
 
 
 def least_rate(make_kernel, warmup, draws, thin):
@@ -62,3 +71,32 @@ def deglaciation(folder):
         theirs, text = least_rate(lambda: TimeStepGibbs(problem, view), 1000, 200, 20)
     yield f"published: {text}"
     yield f"{ours:.2f} and {theirs:.3f} a second, {ours / theirs:.0f} times as many"
+
+
+def first_release(folder):
+    """A short run of `deglaciation-single`, beside the same by the first release's source."""
+    archive = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=REPOSITORY)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    costs = []
+    for name, source in (("the first release", folder), ("this source", REPOSITORY)):
+        out = folder / f"store-{len(costs)}"
+        overrides = {"sampler": SHORT_RUN}
+        call = f"paleosweep.run('deglaciation-single', {str(out)!r}, overrides={overrides!r})"
+        paths = os.pathsep.join(str(source / top) for top in ("core", "harness"))
+        subprocess.run(
+            [sys.executable, "-c", f"import paleosweep; {call}"],
+            env=os.environ | {"PYTHONPATH": paths},
+            cwd=folder,
+            check=True,
+            capture_output=True,
+        )
+        results = paleosweep.open(out)
+        trial = results.trials().iloc[0]
+        posterior = results.posterior(trial.trial_id)["posterior"]
+        sizes = np.hstack([diagnose(posterior[key].values).ess_bulk.ravel() for key in PARAMETERS])
+        costs.append(trial.cpu_seconds / np.array([sizes.min(), np.quantile(sizes, 0.25)]))
+        yield (
+            f"{name}: {trial.cpu_seconds:.0f} CPU s, which is {costs[-1][0]:.2f} for each "
+            f"effective draw of the slowest parameter, and {costs[-1][1]:.2f} at the lower quartile"
+        )
+    yield "ratios of {:.2f} and {:.2f}".format(*costs[1] / costs[0])

@@ -29,27 +29,32 @@ _SAMPLES = 14
 
 def reconstruction(is_collapsed: bool, rng: Generator, copies: int) -> Simulation:
     """On the plane, with uncertain ages and biased ends, for the collapsed or the Gibbs sampler."""
-    return _with_samples(PLANE, True, is_collapsed, rng, copies)
+    return _with_samples(PLANE, is_collapsed, rng, copies)
 
 
 def on_the_sphere(rng: Generator, copies: int) -> Simulation:
-    """The same on the sphere, with a shift along a pattern, and the ends as a prior."""
-    return _with_samples(with_pattern(SPHERE, rng), False, True, rng, copies)
+    """With a pattern, the ends as a prior, known ages, and proposals without exact gradients."""
+    return _with_samples(with_pattern(SPHERE, rng), True, rng, copies)
 
 
-def _with_samples(
-    walk: Walk, ends_are_data: bool, is_collapsed: bool, rng: Generator, copies: int
-) -> Simulation:
+def _with_samples(walk: Walk, is_collapsed: bool, rng: Generator, copies: int) -> Simulation:
     """The sampler counts each sample `copies` times."""
-    truth, first, last = draw_climate(walk, ends_are_data, rng)
+    is_planar = walk is PLANE
+    truth, first, last = draw_climate(walk, is_planar, rng)
     climate = truth["climate"].reshape(4, -1)
     cells = rng.integers(6, size=_SAMPLES)
     likeliest = rng.integers(4, size=_SAMPLES)
-    time_probabilities = 0.8 * np.eye(4)[likeliest] + 0.05
+    time_probabilities = 0.8 * np.eye(4)[likeliest] + 0.05 if is_planar else np.eye(4)[likeliest]
     times = rng.multinomial(1, time_probabilities).argmax(axis=1)
     values = rng.normal(climate[times, cells])
-    samples = Samples(cells, likeliest, values, np.full(_SAMPLES, copies**-0.5), time_probabilities)
-    problem = Problem(walk, first, last, samples, infers_bias=True, ends_are_data=ends_are_data)
+    samples = Samples(
+        cells,
+        likeliest,
+        values,
+        np.full(_SAMPLES, copies**-0.5),
+        time_probabilities if is_planar else None,
+    )
+    problem = Problem(walk, first, last, samples, infers_bias=True, ends_are_data=is_planar)
 
     def log_likelihood(variables: Variables) -> Array:
         residuals = variables["climate"].reshape(-1, *climate.shape)[..., cells] - values
@@ -57,7 +62,9 @@ def _with_samples(
         return np.log(likelihoods + 1e-300).sum(axis=1)  # finite even if one underflows
 
     if is_collapsed:
-        kernel = CollapsedWalkSampler(problem, fit_surrogate(problem), WARMUP)
+        kernel = CollapsedWalkSampler(
+            problem, fit_surrogate(problem), WARMUP, spares_gradients=not is_planar
+        )
         return Simulation(kernel, truth, log_likelihood, WARMUP)
     return Simulation(TimeStepGibbs(problem), truth, log_likelihood, 10 * WARMUP)
 

@@ -31,6 +31,7 @@ _LEAST_OUTER_STEPS, _MOST_OUTER_STEPS = 2, 24
 _STORED_OUTER_STEPS = "kicks"  # that number's key in a checkpoint
 
 _MOST_MISFIT = 1.5  # of a surrogate that proposes without exact gradients
+_LEAST_WORK = 1e6  # in rows times squared sites; below it a gradient costs no more than a proposal
 _INITIAL_SPREAD = 2  # in posterior standard deviations, either side of the surrogate's mean
 _MOST_BYTES = 1e9
 
@@ -61,6 +62,17 @@ def collapsed_bytes(problem: Problem) -> int:
     return (48 * rows * sites + 200 * sites**2) * (2 if problem.records else 1)
 
 
+def _can_spare_gradients(problem: Problem, proposals: Proposals) -> bool:
+    """A small problem gains nothing, and its posterior has tails that the surrogate misses.
+
+    Nor does the surrogate see the samples' times, so chains would stick as those move.
+    """
+    records, (rows, sites) = problem.records, _rows_and_sites(problem)
+    if problem.samples.time_probabilities is not None or (records and records.chronologies):
+        return False
+    return rows * sites**2 > _LEAST_WORK and proposals.misfit < _MOST_MISFIT
+
+
 def _rows_and_sites(problem: Problem) -> tuple[int, int]:
     sites = problem.records.count if problem.records else len(np.unique(problem.cells))
     return min(len(problem.cells), sites * problem.walk.times), sites
@@ -77,7 +89,8 @@ class CollapsedWalkSampler(Recording):
     from the posterior, so a chain starts with ten steps of Hamiltonian Monte Carlo, whose outer
     leapfrog steps each cost an exact likelihood and its gradient. It returns to those, and tunes
     their number, if too few proposals pass in the rest of its `warmup` steps. It keeps to them if
-    the surrogate is poor, the warm-up under 20 steps, or any age uncertain.
+    the warm-up is under 20 steps, or unless it `spares_gradients`, which by default it does for
+    a large problem with known ages and a good surrogate.
     """
 
     def __init__(
@@ -86,18 +99,15 @@ class CollapsedWalkSampler(Recording):
         surrogate: Mapping[str, Array],
         warmup: int,
         view: View | None = None,
+        spares_gradients: bool | None = None,
     ) -> None:
         super().__init__(problem, view)
         self.posterior = ParameterPosterior(problem)
         self._proposals = Proposals.from_stored(self.posterior.coordinates, surrogate)
         self._warmup = warmup
-        # The surrogate does not see the samples' times, and chains would stick as those move.
-        records = problem.records
-        is_dated = problem.samples.time_probabilities is None and not (
-            records and records.chronologies
-        )
-        is_accurate = self._proposals.misfit < _MOST_MISFIT
-        self._spares_gradients = is_dated and is_accurate and warmup >= 2 * _WINDOW
+        if spares_gradients is None:
+            spares_gradients = _can_spare_gradients(problem, self._proposals)
+        self._spares_gradients = spares_gradients and warmup >= 2 * _WINDOW
 
     def init(self, rng: Generator) -> State:
         proposals = self._proposals
@@ -113,6 +123,9 @@ class CollapsedWalkSampler(Recording):
 
     def step(self, state: State, rng: Generator) -> tuple[State, Info]:
         posterior = self.posterior
+        if self.problem.records and self.problem.records.chronologies:
+            # Chronologies mix more slowly than the parameters, and cost less to move.
+            state = state | posterior.redated(state, rng)
         times = self._swap_times(state, rng)
         outer_steps = int(state[_STORED_OUTER_STEPS])
         position, acceptance_probability = self._move(
@@ -161,7 +174,7 @@ class CollapsedWalkSampler(Recording):
 
         Without outer steps it is the surrogate transition of Liu (2001, section 9.4.3). The
         proposal is reversible for the surrogate, so the Metropolis-Hastings ratio is that of the
-        exact likelihood over the surrogate's, and no exact gradient is needed.
+        exact posterior over the surrogate's, and no exact gradient is needed.
         """
         posterior, proposals = self.posterior, self._proposals
         # It is needed again after a rejection.
@@ -180,7 +193,8 @@ class CollapsedWalkSampler(Recording):
             return position, 0.0
         before, after = (
             posterior.log_likelihood(at, log_weights, times)
-            - proposals.surrogate.log_likelihood(at)[0]
+            + posterior.coordinates.log_prior(at)[0]
+            - proposals.flattened_log_density(at)[0]
             for at in (position, proposal)
         )
         probability = math.exp(min(after - before, 0))

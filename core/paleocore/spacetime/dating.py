@@ -28,8 +28,8 @@ from paleocore.spacetime.effects import draw_times
 from paleocore.spacetime.model import Problem
 from paleocore.spacetime.record_errors import error_covariance
 
-_MEAN_MOVES = 6  # of a record's chronology in one update
-_MOST_MOVES = 40
+_MEAN_MOVES = 10  # of a record's chronology in one update
+_LEAST_MOVES, _MOST_MOVES = 3, 40
 
 
 class Dating:
@@ -162,4 +162,4 @@ class Dating:
         slopes = np.diff(values, prepend=0.0) / np.maximum(records.gaps, 1)
         changes = records.means((sds * slopes) ** 2)
         shares = changes / (changes.mean() or 1)
-        return np.clip(np.ceil(_MEAN_MOVES * shares), 2, _MOST_MOVES).astype(int)
+        return np.clip(np.ceil(_MEAN_MOVES * shares), _LEAST_MOVES, _MOST_MOVES).astype(int)

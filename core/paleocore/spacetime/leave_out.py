@@ -27,6 +27,9 @@ from paleocore.spacetime.recording import record_hyperparameters
 from paleocore.spacetime.records import Records
 from paleocore.validation.reweighting import Prediction, stratified_choices, stratified_normals
 
+OF_THE_FIELD = ("shift", "shift_mean")
+"""The walk's parameters that the samplers here leave out, as they do the field."""
+
 
 def without_records(problem: Problem, withheld: Array) -> Problem:
     """The problem without the records that have these numbers."""
@@ -67,7 +70,7 @@ class ReweightingSampler(CollapsedWalkSampler):
 
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
         terms = [held_out_terms(self.posterior, state) for state in states]
-        return record_hyperparameters(states) | {name: stack(terms, name) for name in terms[0]}
+        return _parameters(states) | {name: stack(terms, name) for name in terms[0]}
 
 
 class RefittingSampler(CollapsedWalkSampler):
@@ -92,7 +95,7 @@ class RefittingSampler(CollapsedWalkSampler):
         draws = np.array([self._predict(state, rng) for state in states])
         predicted = np.full((len(states), len(self._is_withheld)), np.nan)
         predicted[:, self._is_withheld] = self._records.centred(draws)
-        return record_hyperparameters(states) | {"predicted": predicted}
+        return _parameters(states) | {"predicted": predicted}
 
     def _predict(self, state: State, rng: Generator) -> Array:
         records, sigma2 = self._records, state["variances"]
@@ -135,3 +138,8 @@ def reweighted_predictions(
             Prediction(draws, 1 / (len(weights) * float(weights @ weights)), weights)
         )
     return predictions
+
+
+def _parameters(states: Sequence[State]) -> dict[str, Array]:
+    found = record_hyperparameters(states)
+    return {name: draws for name, draws in found.items() if name not in OF_THE_FIELD}

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from paleocore.arrays import Array
+from paleocore.mcmc.kernel import State
 from paleocore.spacetime.coordinates import Coordinates
 from paleocore.spacetime.dating import Dating
 from paleocore.spacetime.effects import draw_effects, normal_variances
@@ -83,6 +84,13 @@ class ParameterPosterior:
         """
         gram = self.marginal(position, times, keep=True).gram
         return draw_effects(self.problem, gram, self._total_variances(position), log_weights, rng)
+
+    def redated(self, state: State, rng: Generator) -> State:
+        """`Dating.update` given a new field, at the state's `position`, `effects` and `times`."""
+        marginal = self.marginal(state["position"], state["times"])
+        field, shift = marginal.draw(state["effects"], rng)
+        variances = self.coordinates.variances_at(state["position"])
+        return self.dating.update(state | {"field": field, "shift": shift}, variances, rng)
 
     def record_precisions(
         self, position: Array, log_weights: Array, times: Array

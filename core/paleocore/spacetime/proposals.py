@@ -18,6 +18,7 @@ from paleocore.spacetime.model import Problem
 from paleocore.spacetime.posterior import ParameterPosterior
 from paleocore.spacetime.surrogate import Surrogate, Warp
 
+_FLATTENING = 0.35
 _MOVES = 4  # on the surrogate, for one proposal
 
 _MOST_ROUNDS = 8
@@ -59,9 +60,18 @@ class Proposals:
         prior, prior_gradient = self.surrogate.warp.coordinates.log_prior(position)
         return likelihood + prior, likelihood_gradient + prior_gradient
 
+    def flattened_log_density(self, position: Array) -> tuple[float, Array]:
+        """That to a power just under one, since chains stick wherever proposals are too rare.
+
+        For a normal posterior it adds `_FLATTENING^2 / 2` to the variance of the log weights.
+        """
+        power = 1 - _FLATTENING / math.sqrt(len(position))
+        value, gradient = self.log_density(position)
+        return power * value, power * gradient
+
     def propose(self, position: Array, rng: Generator) -> Array:
-        """A few Hamiltonian moves, which together are reversible for that density."""
-        return _moved(position, self.log_density, self.covariance_factor, rng)
+        """A few Hamiltonian moves, which together are reversible for the flattened density."""
+        return _moved(position, self.flattened_log_density, self.covariance_factor, rng)
 
     def to_stored(self) -> dict[str, Any]:
         warp = self.surrogate.warp
@@ -137,16 +147,14 @@ class _Probe:
     def redraw(self, position: Array, sweeps: int) -> None:
         """Draw the effects, and then the times and the effects in turn for so many `sweeps`."""
         posterior, rng = self.posterior, self._rng
-        variances = posterior.coordinates.variances_at(position)
         for sweep in range(sweeps + 1):
             times = self._dating["times"]
             self._log_weights, effects = posterior.draw_effects(
                 position, self._log_weights, times, rng
             )
             if sweep < sweeps:
-                field, shift = posterior.marginal(position, times).draw(effects, rng)
-                state = self._dating | {"field": field, "shift": shift, "effects": effects}
-                self._dating = posterior.dating.update(state, variances, rng)
+                state = self._dating | {"position": position, "effects": effects}
+                self._dating = posterior.redated(state, rng)
 
     def gradients(self, positions: Array, redraws: bool = False) -> tuple[Array, Array]:
         """Those `positions` (point, entry) that have a likelihood, and its gradients there."""

@@ -10,6 +10,7 @@ from paleosweep.engine.protocol.marks import has_steps_by_case, merge_of
 from paleosweep.engine.runners.in_process import LocalWorker
 from paleosweep.engine.scheduling import parts, pooling, series
 from paleosweep.engine.scheduling.agenda import Agenda
+from paleosweep.engine.scheduling.sampling import Sampling
 from paleosweep.engine.scheduling.steps import Steps
 from paleosweep.engine.work.tasks import PartTask, PoolTask, SeriesTask
 from paleosweep.experiments.spatial.twin import IdenticalTwin
@@ -106,6 +107,15 @@ def test_a_large_pool_starts_the_steps_of_later_trials_early(tmp_path, monkeypat
     assert agenda.next_job(0, 2).task.step.key == (
         point.shared_steps(point.stored.cases[-1], 0)["glasso"].key
     )
+
+
+def test_an_idle_actor_takes_the_chains_that_a_busy_one_cannot(monkeypatch):
+    monkeypatch.chdir(TOYS.parent)
+    (point,) = plan_sweep(load_sweep(WALK | {"sampler": {"chains": 4}})).points
+    jobs = Sampling(point, None, None, None, [].append, [].append).next_round()
+    assert [job.claim(0, 2) for job in jobs] == [True, True, False, False]
+    jobs[0].conclude((None, True), 0.0, "")  # this chain has arrived
+    assert [job.claim(0, 2) for job in jobs[2:]] == [True, False]
 
 
 def test_a_points_last_pooling_overtakes_an_earlier_one(tmp_path, monkeypatch):

@@ -55,9 +55,9 @@ REDUCED = {
         "What each estimate",
     ),
     "deglaciation": (
-        ATLANTIC
-        | {"regions.south.lat": [-90, 30], "regions.north.lat": [30, 90], "maps": [16000]}
-        | {"grid": {"model.ages": [True]}},
+        {"grid": {"model.ages": [True]}}
+        | ATLANTIC
+        | {"regions.south.lat": [-90, 30], "regions.north.lat": [30, 90], "maps": [16000]},
         "Regional means",
     ),
     "deglaciation-cross-validation": (ATLANTIC | {"validation": {"folds": 2}}, "Held-out records"),

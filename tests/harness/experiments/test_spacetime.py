@@ -108,6 +108,18 @@ def test_the_network_grows_and_ignores_the_model(tmp_path):
     np.testing.assert_array_equal(first.samples.values, second.samples.values)
 
 
+def test_the_sphere_meets_the_same_members_and_samples_and_recovers_the_run(run, tmp_path):
+    model = {"geometry": "sphere", "pattern": True}
+    sweeps = [pseudoproxy_sweep(tmp_path, model=given) for given in ({}, model)]
+    plane, sphere = (experiment.problem(trial) for experiment, trial in map(first_trial, sweeps))
+    members = [own.last.members[:, own.walk.lattice.inner] for own in (plane, sphere)]
+    np.testing.assert_array_equal(*members)
+    np.testing.assert_array_equal(plane.samples.values, sphere.samples.values)
+    assert plane.ends_are_data and not sphere.ends_are_data
+    row = run(sweeps[1]).results().iloc[0]
+    assert row.rmse < 0.5 and row.coverage_90 > 0.8 and "shift.pattern" in row
+
+
 def test_the_age_option_brings_the_cover_closer_to_nominal(tmp_path):
     network = {"samples": [15, 20], "pool": 20, "error": 0.5, "age_error": 400}
     covers = []

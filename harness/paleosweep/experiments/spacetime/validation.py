@@ -10,7 +10,12 @@ from pydantic import Field, model_validator
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Kernel
 from paleocore.pooling import pool_scores
-from paleocore.spacetime.leave_out import RefittingSampler, ReweightingSampler, without_records
+from paleocore.spacetime.leave_out import (
+    OF_THE_FIELD,
+    RefittingSampler,
+    ReweightingSampler,
+    without_records,
+)
 from paleocore.spacetime.model import Problem
 from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
@@ -93,6 +98,7 @@ class SpacetimeCrossValidation(ObservedExperiment):
         units, coords = inputs.stage.units, self.coords(inputs.stage)
         coords |= {"sample": np.arange(len(inputs.samples.cells)), "record": inputs.network.names}
         variables = walk_parameters(units, self.model) | self.error_variables(units)
+        variables = {name: kind for name, kind in variables.items() if name not in OF_THE_FIELD}
         if case:
             meaning = "held-out value less its record's mean; NaN for the others"
             variables["predicted"] = Variable(("sample",), units, meaning, "float32")
