@@ -27,7 +27,7 @@ EUROPE = {
 LEAST_ESS = 20
 
 FIRST_RELEASE = "32b9060"
-SHORT_RUN = {"chains": 2, "warmup": 50, "draws": 400, "max_draws": 400}
+SHORT_RUN = {"chains": 2, "warmup": 50, "draws": 250, "max_draws": 250}
 PARAMETERS = ("sigma", "shift", "shift_variance", "range", "anisotropy", "shape", "scale")
 
 

@@ -114,7 +114,9 @@ class CollapsedWalkSampler(Recording):
         dating = self.posterior.dating.initial()
         times = dating["times"]
         offset = rng.uniform(-_INITIAL_SPREAD, _INITIAL_SPREAD, len(proposals.mean))
-        position = proposals.mean + proposals.covariance_factor @ offset
+        position = self.posterior.coordinates.bounded(
+            proposals.mean + proposals.covariance_factor @ offset
+        )
         log_weights = initial_log_weights(self.problem, rng)
         log_weights, effects = self.posterior.draw_effects(position, log_weights, times, rng)
         state = {"position": position, "log_weights": log_weights, "effects": effects}
@@ -163,9 +165,13 @@ class CollapsedWalkSampler(Recording):
             variances = (posterior.coordinates.variances_at(state["position"]) for state in states)
             pairs = zip(states, variances, strict=True)
             variables["offset"] = np.array([posterior.dating.draw_offsets(*p, rng) for p in pairs])
-        if records and records.chronologies:
-            variables["time_shift"] = records.means(stack(states, "times") - records.places)
-        return variables
+        return variables | self.time_shifts(states)
+
+    def time_shifts(self, states: Sequence[State]) -> dict[str, Array]:
+        """`time_shift`, if chronologies are inferred."""
+        if not ((records := self.problem.records) and records.chronologies):
+            return {}
+        return {"time_shift": records.means(stack(states, "times") - records.places)}
 
     def _move(
         self, position: Array, log_weights: Array, times: Array, outer_steps: int, rng: Generator

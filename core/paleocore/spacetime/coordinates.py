@@ -4,7 +4,8 @@ In order, a position holds:
 
 - the logs of the innovation variances, of which a steady walk has one;
 - the logs of the shift variances;
-- the logs of the squares of any `RecordErrors` that are inferred;
+- with records, the log of the nugget's square; and for a persistent error the logs of
+  `sd^2 / persistence` and of `1 / persistence`, which the samples constrain separately;
 - the log of the range, and on the plane the logit of the anisotropy's share of 90 degrees;
 - unless the walk is steady, the log of the shape of the innovation variances' prior.
 """
@@ -16,10 +17,13 @@ import numpy as np
 from scipy import special
 
 from paleocore.arrays import Array
-from paleocore.spacetime.covariance import Gradient, Variances
+from paleocore.spacetime.covariance import MOST_PERSISTENCES, Gradient, Variances
 from paleocore.spacetime.evolution import variance_log_prior
 from paleocore.spacetime.model import STEADY_LOG_SD, STEADY_MEDIAN, Problem
 from paleocore.spacetime.records import ERROR_NAMES, LOG_ERROR_SD, RecordErrors
+
+_TO_LOG_ERRORS = np.array([[0.5, 0, 0], [0, 0.5, -0.5], [0, 0, -1]])  # from a position's entries
+_MARGIN = 1e-6
 
 
 class Coordinates:
@@ -29,13 +33,14 @@ class Coordinates:
         self._walk = walk = problem.walk
         steps = walk.times - 1
         medians = problem.records.median_errors(steps) if problem.records else np.empty(0)
-        self._log_medians = 2 * np.log(medians)
+        self._log_medians = np.log(medians)
+        self._to_log_errors = _TO_LOG_ERRORS[: len(medians), : len(medians)]
         sizes = [1 if walk.is_steady else steps, walk.shift_count, len(medians)]
         ends = np.cumsum([0, *sizes, 1 + walk.is_anisotropic]).tolist()
         self.variances, self.shift_variance, self.errors, self.spectrum = map(slice, ends, ends[1:])
         """The `spectrum` has the range, and any anisotropy."""
-        self.all_variances = slice(self.errors.start + bool(problem.records))
-        """Those of the innovations and the shifts, and any nugget's."""
+        self.all_variances = slice(self.errors.stop)
+        """All those before the range. The likelihood flattens out as any of them falls."""
         self.in_likelihood = slice(ends[-1])
         """All but the shape, which is only in the prior."""
         self.size = ends[-1] + (not walk.is_steady)
@@ -46,8 +51,17 @@ class Coordinates:
         position[self.all_variances] = -1
         position[self.spectrum] = 0
         position[self.spectrum.start] = math.log(self._walk.mean_range)
-        position[self.errors] = self._log_medians
+        position[self.errors] = np.linalg.solve(self._to_log_errors, self._log_medians)
         return position
+
+    def bounded(self, positions: Array) -> Array:
+        """`positions` (..., entry), with any persistence reflected at its prior's lower bound."""
+        positions = positions.copy()
+        if len(self._log_medians) > 1:
+            rates = positions[..., self.errors.stop - 1 : self.errors.stop]
+            highest = math.log(MOST_PERSISTENCES / (self._walk.times - 1)) - _MARGIN
+            rates -= 2 * np.maximum(rates - highest, 0)
+        return positions
 
     def parameters(self, position: Array) -> dict[str, Any]:
         """In their own units: square kelvin for variances, and degrees for the anisotropy."""
@@ -60,10 +74,10 @@ class Coordinates:
             found["shape"] = math.exp(position[-1])
         if self._walk.is_anisotropic:
             found["anisotropy"] = 90 * special.expit(position[self.spectrum.start + 1])
-        return found | dict(zip(ERROR_NAMES, np.exp(position[self.errors] / 2), strict=False))
+        return found | dict(zip(ERROR_NAMES, np.exp(self._log_errors(position)), strict=False))
 
     def record_errors(self, position: Array) -> RecordErrors | None:
-        found = np.exp(position[self.errors] / 2)
+        found = np.exp(self._log_errors(position))
         return RecordErrors(*found) if len(found) else None
 
     def variances_at(self, position: Array) -> Variances:
@@ -83,7 +97,7 @@ class Coordinates:
         found[self.variances] = by_variances.sum() if self._walk.is_steady else by_variances
         found[self.shift_variance] = gradient.eta * variances.eta
         found[self.spectrum] = by_spectrum
-        found[self.errors] = gradient.log_errors[: len(self._log_medians)] / 2
+        found[self.errors] = gradient.log_errors[: len(self._log_medians)] @ self._to_log_errors
         return found
 
     def log_prior(self, position: Array) -> tuple[float, Array]:
@@ -119,6 +133,9 @@ class Coordinates:
             value += np.log(share * (1 - share))
             gradient[first + 1] = 1 - 2 * share
 
-        standardised = (position[self.errors] - self._log_medians) / (2 * LOG_ERROR_SD)
-        gradient[self.errors] = -standardised / (2 * LOG_ERROR_SD)
+        standardised = (self._log_errors(position) - self._log_medians) / LOG_ERROR_SD
+        gradient[self.errors] = -standardised @ self._to_log_errors / LOG_ERROR_SD
         return value - standardised @ standardised / 2, gradient
+
+    def _log_errors(self, position: Array) -> Array:
+        return self._to_log_errors @ position[self.errors]

@@ -30,6 +30,8 @@ from paleocore.validation.reweighting import Prediction, stratified_choices, str
 OF_THE_FIELD = ("shift", "shift_mean")
 """The walk's parameters that the samplers here leave out, as they do the field."""
 
+_MOST_DRAWS = 800  # more are thinned, since each costs the inverse of a factor
+
 
 def without_records(problem: Problem, withheld: Array) -> Problem:
     """The problem without the records that have these numbers."""
@@ -49,7 +51,7 @@ def held_out_terms(posterior: ParameterPosterior, state: State) -> dict[str, Arr
     """
     records, values = posterior.problem.records, posterior.problem.samples.values
     assert records
-    given = state["position"], state["log_weights"], state["times"]
+    given = state["position"], state["log_weights"], state.get("times", records.places)
     precisions, alpha = posterior.record_precisions(*given)
     residuals, variances = np.empty((2, len(values)))
     log_densities = np.empty(records.count)
@@ -66,11 +68,15 @@ def held_out_terms(posterior: ParameterPosterior, state: State) -> dict[str, Arr
 
 
 class ReweightingSampler(CollapsedWalkSampler):
-    """The sampler for all records, which records the parameters and `held_out_terms`."""
+    """The sampler for all records, which records the parameters and what `held_out_terms` needs.
+
+    That is the `position` and the `log_weights`, and with chronologies the `times`.
+    """
 
     def record(self, states: Sequence[State], rng: Generator) -> dict[str, Array]:
-        terms = [held_out_terms(self.posterior, state) for state in states]
-        return _parameters(states) | {name: stack(terms, name) for name in terms[0]}
+        shifts = self.time_shifts(states)
+        names = ["position", "log_weights", *["times"] * bool(shifts)]
+        return _parameters(states) | shifts | {name: stack(states, name) for name in names}
 
 
 class RefittingSampler(CollapsedWalkSampler):
@@ -87,6 +93,7 @@ class RefittingSampler(CollapsedWalkSampler):
         super().__init__(without_records(problem, withheld), surrogate, warmup)
         assert problem.records
         self._is_withheld = is_withheld = np.isin(problem.records.numbers, withheld)
+        self._is_kept = ~np.isin(np.arange(problem.records.count), withheld)
         self._records = problem.records.select(withheld)
         self._cells = problem.cells[is_withheld]
         self._stated_errors = problem.samples.errors[is_withheld]
@@ -95,7 +102,11 @@ class RefittingSampler(CollapsedWalkSampler):
         draws = np.array([self._predict(state, rng) for state in states])
         predicted = np.full((len(states), len(self._is_withheld)), np.nan)
         predicted[:, self._is_withheld] = self._records.centred(draws)
-        return _parameters(states) | {"predicted": predicted}
+        variables = _parameters(states) | {"predicted": predicted}
+        for name, shifts in self.time_shifts(states).items():
+            variables[name] = np.full((len(states), len(self._is_kept)), np.nan)
+            variables[name][:, self._is_kept] = shifts
+        return variables
 
     def _predict(self, state: State, rng: Generator) -> Array:
         records, sigma2 = self._records, state["variances"]
@@ -125,17 +136,23 @@ def draw_places(records: Records, last: int, rng: Generator) -> Array:
 
 
 def reweighted_predictions(
-    records: Records, terms: Mapping[str, Array], count: int, rng: Generator
+    problem: Problem, draws: Mapping[str, Array], count: int, rng: Generator
 ) -> list[Prediction]:
-    """`count` draws of each record less its mean, from `held_out_terms`, each (draw, ...)."""
+    """`count` draws of each record less its mean, from a `ReweightingSampler`'s (draw, ...)."""
+    posterior, records = ParameterPosterior(problem), problem.records
+    assert records
+    total = len(draws["position"])
+    numbers = np.linspace(0, total - 1, min(total, _MOST_DRAWS)).astype(int)
+    found = [held_out_terms(posterior, {k: v[i] for k, v in draws.items()}) for i in numbers]
+    terms = {name: stack(found, name) for name in found[0]}
     all_weights = special.softmax(-terms["held_out_log_density"], axis=0).T
     predictions = []
     for own, weights in zip(records.slices(), all_weights, strict=True):
         chosen = stratified_choices(weights, count)
         means, sds = (terms[name][chosen, own] for name in ("held_out_mean", "held_out_sd"))
-        draws = means + sds * stratified_normals(means.shape[1], count, rng).T
+        predicted = means + sds * stratified_normals(means.shape[1], count, rng).T
         predictions.append(
-            Prediction(draws, 1 / (len(weights) * float(weights @ weights)), weights)
+            Prediction(predicted, 1 / (len(weights) * float(weights @ weights)), weights)
         )
     return predictions
 

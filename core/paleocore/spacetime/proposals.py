@@ -19,10 +19,11 @@ from paleocore.spacetime.posterior import ParameterPosterior
 from paleocore.spacetime.surrogate import Surrogate, Warp
 
 _FLATTENING = 0.35
-_MOVES = 4  # on the surrogate, for one proposal
+_MOVES = 6  # on the surrogate, for one proposal
 
 _MOST_ROUNDS = 8
-_SPARE_POINTS = 12  # in each round, beyond the number of a position's entries
+_SPARE_POINTS = 16  # in each round, beyond the number of a position's entries
+_LEAST_POINTS = 48  # that are added to the last round's, once it has settled
 _CORRECTING_POINTS = 24
 _SWEEPS = 5  # of the samples' times, before each round
 _DISCARDED_POINTS = 3  # on the way from the last round's mean
@@ -110,9 +111,11 @@ def fit_surrogate(problem: Problem) -> Mapping[str, Any]:
     probe = _Probe(problem, rng)
     coordinates = probe.posterior.coordinates
     sds = np.full(coordinates.size, _INITIAL_OTHER_SD)
-    sds[coordinates.all_variances] = _INITIAL_LOG_VARIANCE_SD
+    sds[: coordinates.errors.start] = _INITIAL_LOG_VARIANCE_SD
     mode = _find_mode(probe.log_density, coordinates, sds)
-    points = rng.normal(mode, sds, (coordinates.size + _SPARE_POINTS, coordinates.size))
+    points = coordinates.bounded(
+        rng.normal(mode, sds, (coordinates.size + _SPARE_POINTS, coordinates.size))
+    )
     for _ in range(_MOST_ROUNDS):
         probe.redraw(points.mean(axis=0), _SWEEPS)
         known, gradients = probe.gradients(points)
@@ -120,9 +123,10 @@ def fit_surrogate(problem: Problem) -> Mapping[str, Any]:
         moves = (points.mean(axis=0) - known.mean(axis=0)) / known.std(axis=0)
         if np.mean(moves**2) < _SETTLED_MOVE**2 and np.abs(moves).max() < _TRUST_RADIUS / 2:
             break
-    more, more_gradients = probe.gradients(points)
-    known, gradients = np.vstack([known, more]), np.vstack([gradients, more_gradients])
-    proposals, points = _fit_and_draw(coordinates, known, gradients, rng)
+    for _ in range(math.ceil(_LEAST_POINTS / len(points))):
+        more, more_gradients = probe.gradients(points)
+        known, gradients = np.vstack([known, more]), np.vstack([gradients, more_gradients])
+        proposals, points = _fit_and_draw(coordinates, known, gradients, rng)
     known, gradients = probe.gradients(points[:_CORRECTING_POINTS], redraws=True)
     surrogate = proposals.surrogate.corrected(known, gradients)
     misfits = surrogate.misfits(known, gradients) @ proposals.covariance_factor
@@ -201,7 +205,8 @@ def _fit_and_draw(
     points = np.array(chain[1 + _DISCARDED_POINTS :])
     move = points.mean(axis=0) - centre
     points -= move * max(0, 1 - _TRUST_RADIUS / np.abs(move / sds).max())
-    return around(points.mean(axis=0)), rng.normal(points, _JITTER * sds)
+    points = coordinates.bounded(rng.normal(points, _JITTER * sds))
+    return around(points.mean(axis=0)), points
 
 
 def _moved(position: Array, log_density: LogDensity, factor: Array, rng: Generator) -> Array:

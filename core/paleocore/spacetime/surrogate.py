@@ -24,8 +24,9 @@ from paleocore.spacetime.coordinates import Coordinates
 
 _LEAST_CURVATURE = 0.02  # a floor on the eigenvalues, so that the surrogate has a maximum
 _LARGEST_SLOPE = 4.0
-_FLOOR_BOUNDS = (-6.0, 3.0)  # of all floors together, from the mean log variance of their kind
-_FLOOR_CHANGES = np.linspace(-2.5, 2.5, 11)  # those that each floor may then make
+_MOST_FREE_FLOORS = 12
+_FLOOR_BOUNDS = (-6.0, 3.0)  # of a floor, from the mean log variance of its kind
+_FLOOR_CHANGES = np.linspace(-2.5, 2.5, 11)  # of each of many floors, from their common one
 
 
 @dataclass(frozen=True)
@@ -101,8 +102,8 @@ class Surrogate:
     def fitted(cls, coordinates: Coordinates, positions: Array, gradients: Array) -> Self:
         """By least squares on exact `gradients` (point, entry), at more `positions` than entries.
 
-        For a given warp that has a closed form, so only the warp is searched for: first its slopes
-        and all floors together, and then the floor that suits each variance's own gradient best.
+        For a given warp that has a closed form, so only the warp is searched for. Many floors first
+        move together, and each then takes the value that suits its own variance's gradient best.
         """
         origin = positions[:, coordinates.spectrum].mean(axis=0)
         level = positions[:, coordinates.all_variances].mean(axis=0)
@@ -112,14 +113,19 @@ class Surrogate:
             warp = Warp(coordinates, level + floors, slopes, origin)
             return cls._regressed(warp, positions, gradients)
 
-        def loss(free: Array) -> float:
-            return np.log(regressed(free[:1], free[1:])[1].sum() + np.finfo(float).tiny)
+        count = len(level) if len(level) <= _MOST_FREE_FLOORS else 1
 
-        bounds = [_FLOOR_BOUNDS] + [(-_LARGEST_SLOPE, _LARGEST_SLOPE)] * len(origin)
+        def loss(free: Array) -> float:
+            return np.log(regressed(free[:count], free[count:])[1].sum() + np.finfo(float).tiny)
+
+        bounds = [_FLOOR_BOUNDS] * count + [(-_LARGEST_SLOPE, _LARGEST_SLOPE)] * len(origin)
         best = optimize.minimize(loss, np.zeros(len(bounds)), bounds=bounds, tol=1e-3).x
-        floors, slopes = best[0] + _FLOOR_CHANGES, best[1:]
-        misfits = [regressed(floor, slopes)[1][coordinates.all_variances] for floor in floors]
-        found: Self = regressed(floors[np.argmin(misfits, axis=0)], slopes)[0]
+        floors, slopes = best[:count], best[count:]
+        if count < len(level):
+            tried = floors + _FLOOR_CHANGES
+            misfits = [regressed(floor, slopes)[1][coordinates.all_variances] for floor in tried]
+            floors = tried[np.argmin(misfits, axis=0)]
+        found: Self = regressed(floors, slopes)[0]
         eigenvalues, eigenvectors = np.linalg.eigh(found.negative_hessian)
         concave = eigenvectors * np.maximum(eigenvalues, _LEAST_CURVATURE) @ eigenvectors.T
         return cls(found.warp, found.centre, found.gradient, concave)

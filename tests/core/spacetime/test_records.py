@@ -169,8 +169,8 @@ def test_reweighting_agrees_with_a_refit_that_never_reads_the_record():
     problem, rng = record_problem(steady=True), np.random.default_rng(3)
     withheld, own = np.array([1]), problem.records.slices()[1]
     kernel = ReweightingSampler(problem, fit_surrogate(problem), 0)
-    terms = draw_block(kernel, kernel.init(rng) | {"kicks": 0}, rng, 500)[1]
-    reweighted = reweighted_predictions(problem.records, terms, 4000, rng)[1].draws
+    draws = draw_block(kernel, kernel.init(rng) | {"kicks": 0}, rng, 500)[1]
+    reweighted = reweighted_predictions(problem, draws, 4000, rng)[1].draws
     values = problem.samples.values.copy()
     values[own] = np.nan
     blind = replace(problem, samples=replace(problem.samples, values=values))
@@ -198,7 +198,7 @@ def test_a_persistence_near_its_bound_neither_overflows_nor_loses_digits():
     problem, posterior, position, places = situation()
     values = []
     for ratio in (60, 499, 501):  # of the period to the persistence
-        position[posterior.coordinates.errors.stop - 1] = 2 * np.log((TIMES - 1) / ratio)
+        position[posterior.coordinates.errors.stop - 1] = np.log(ratio / (TIMES - 1))
         mean, covariance, design, observed, errors = dense_joint(
             problem, posterior, position, places
         )
@@ -209,6 +209,8 @@ def test_a_persistence_near_its_bound_neither_overflows_nor_loses_digits():
             assert found == pytest.approx(dense, abs=1e-6)
         values.append(posterior.log_likelihood_and_gradient(position, np.log(WEIGHTS), places)[0])
     assert np.isfinite(values).tolist() == [True, True, False]
+    bounded = posterior.coordinates.bounded(position)
+    assert np.isfinite(posterior.log_likelihood(bounded, np.log(WEIGHTS), places))
 
 
 def test_the_spheres_lattice_equals_the_spatial_models_basis():

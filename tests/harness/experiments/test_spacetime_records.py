@@ -1,12 +1,14 @@
 """The space-time experiments on records: from a user's tables to means, offsets and scores."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
 
-from paleocore.spacetime.leave_out import ReweightingSampler
+from paleocore.spacetime import leave_out
 from paleosweep import InputError
 from paleosweep.api.running import plan_sweep
 from paleosweep.experiments.spacetime import held_out
@@ -124,16 +126,15 @@ def test_lipd_files_and_tables_pose_the_same_problem(sweep, tmp_path):
 def test_cross_validation_scores_every_record_once(sweep, run, monkeypatch):
     monkeypatch.setattr(held_out, "_REFIT", {"warmup": 20, "draws": 10, "max_draws": 10})
     monkeypatch.setattr(held_out, "_MOST_PARETO_SHAPE", np.inf)
-    record = ReweightingSampler.record
+    terms, calls = leave_out.held_out_terms, itertools.count()
 
-    def with_degenerate_weights(self, states, rng):
-        variables = record(self, states, rng)
-        variables["held_out_log_density"][:] = 0
-        variables["held_out_log_density"][0, 1] = -50
-        return variables
+    def with_degenerate_weights(posterior, state):
+        return terms(posterior, state) | {
+            "held_out_log_density": -50 * np.eye(6)[1] * (next(calls) == 0)
+        }
 
-    monkeypatch.setattr(ReweightingSampler, "record", with_degenerate_weights)
-    results = run(validating(sweep, refit=["e"]))
+    monkeypatch.setattr(leave_out, "held_out_terms", with_degenerate_weights)
+    results = run(changed(validating(sweep, refit=["e"]), model__ages=True))
     (row,) = results.results().to_dict("records")
     table = results.outputs(row["point_id"]).to_dataframe().sort_values("record", kind="stable")
     assert table.groupby("record").refitted.all().tolist() == [0, 1, 0, 0, 1, 0]

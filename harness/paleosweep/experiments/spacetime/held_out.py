@@ -24,7 +24,6 @@ _PREDICTIVE_DRAWS = 2000
 _LEAST_EFFICIENCY = 0.1
 _MOST_PARETO_SHAPE = 0.7
 _REFIT = {"warmup": 30, "draws": 250, "max_draws": 2500}
-_TERMS = ("held_out_mean", "held_out_sd", "held_out_log_density")
 
 
 @dataclass(frozen=True)
@@ -44,9 +43,9 @@ def predict_by_reweighting(
 ) -> HeldOut:
     """Where a record's weights degenerate, the model is sampled again without it."""
     assert whole.records
-    terms = {name: posterior[name].reshape(-1, posterior[name].shape[-1]) for name in _TERMS}
+    pooled = {name: np.concatenate(draws) for name, draws in posterior.items()}
     rng = trial.rng("predictions")
-    predictions = reweighted_predictions(whole.records, terms, _PREDICTIVE_DRAWS, rng)
+    predictions = reweighted_predictions(whole, pooled, _PREDICTIVE_DRAWS, rng)
     draws, refitted, converged = [], [], True
     for number in tested.tolist():
         found = predictions[number]
@@ -80,11 +79,13 @@ def predict_from_fields(whole: Problem, tested: Array, fields: Array, rng: Gener
     return HeldOut([records.centred(predicted)], np.ones(len(tested), bool))
 
 
-def score_columns(whole: Problem, tested: Array, held_out: HeldOut) -> dict[str, Array]:
+def score_columns(
+    whole: Problem, tested: Array, held_out: HeldOut, is_fold: bool
+) -> dict[str, Array]:
     """Scores, observations and predictions, each with an entry for every tested value.
 
     The prior's prediction is that of no change: zero, with the spread that the values of the
-    other records have about their means.
+    other records have about their means. If the tested records are a fold, none of them counts.
     """
     records = whole.records
     assert records
@@ -100,7 +101,9 @@ def score_columns(whole: Problem, tested: Array, held_out: HeldOut) -> dict[str,
     columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     squares, counts = np.bincount(records.numbers, centred**2), np.diff(records.bounds)
-    spreads = np.sqrt((squares.sum() - squares) / (counts.sum() - counts))
+    is_used = ~np.eye(records.count, dtype=bool)
+    is_used[:, tested] &= not is_fold
+    spreads = np.sqrt(is_used @ squares / (is_used @ counts))
     prior = score_normal(np.zeros(len(observed)), spreads[numbers], observed)
     columns |= {f"prior_{name}": prior[name] for name in ("crps", "coverage_90")}
     columns["refitted"] = held_out.refitted[np.searchsorted(tested, numbers)]

@@ -1,5 +1,6 @@
 """What the experiments on real proxies share: their inputs, and the problem that those pose."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,9 +10,11 @@ from pydantic import model_validator
 from paleocore.arrays import Array
 from paleocore.spacetime.binning import chronology_of, joined, step_probabilities
 from paleocore.spacetime.collapsed import collapsed_bytes
+from paleocore.spacetime.covariance import MOST_PERSISTENCES
+from paleocore.spacetime.gibbs import can_sample_slices
 from paleocore.spacetime.model import End, Problem, Samples
 from paleosweep import notes
-from paleosweep.engine.protocol.experiment import Draws, MemoryNeed, Trial
+from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, MemoryNeed, Trial
 from paleosweep.engine.protocol.layout import Variable
 from paleosweep.errors import InputError
 from paleosweep.experiments.common.like_units import require_like_units
@@ -34,6 +37,8 @@ from paleosweep.experiments.spacetime.truth import padded
 from paleosweep.inputs.records.settings import TemperatureRecords
 from paleosweep.inputs.units import cf_spelling
 from paleosweep.store.plans import Case
+
+_NEAR_BOUND = 1.5
 
 
 class ObservedData(MaskedExtent):
@@ -134,17 +139,21 @@ class ObservedExperiment(SpacetimeExperiment):
         return as_modelled(planar, model, inputs.stage.grid, self.data.first, self.data.last)
 
     def estimate_memory(self, inputs: ObservedInputs, case: Case, draws: int) -> MemoryNeed | None:
-        if self.model.is_own or not inputs.network:
+        """Only where `slices` is no way out."""
+        if self.model.is_own or can_sample_slices(problem := self.whole_problem(inputs)):
             return None
-        held = collapsed_bytes(self.whole_problem(inputs))
-        return MemoryNeed(held, held, "Choose fewer records, or raise data.time.step")
+        held = collapsed_bytes(problem)
+        return MemoryNeed(held, held, "Choose fewer proxies, or raise data.time.step")
 
     def error_variables(self, units: str) -> dict[str, Variable]:
-        """The part of a posterior that describes the errors of all records."""
+        """The part of a posterior that describes the records' errors, of values and of ages."""
         variables = {"nugget": Variable((), units, "sd of the independent error of a step's mean")}
         if self.model.persistent_error:
             variables["persistent_sd"] = Variable((), units, "sd of the persistent error")
             variables["persistence"] = Variable((), "steps", "its e-folding time")
+        if self.model.ages:
+            meaning = "mean of the true times less the stated ones"
+            variables["time_shift"] = Variable(("record",), "steps", meaning)
         return variables
 
     def parameter_scores(self, posterior: Draws) -> dict[str, float]:
@@ -153,6 +162,16 @@ class ObservedExperiment(SpacetimeExperiment):
         if "persistence" in scores:
             scores["persistence"] *= self.data.time.step
         return scores
+
+    def doubts(self, trials: Sequence[FinishedTrial]) -> list[str]:
+        """Warn if the persistence lies near the lower end of its prior."""
+        least = np.ptp(self.data.time.centres()) / MOST_PERSISTENCES
+        if all(trial.scores.get("persistence", np.inf) > _NEAR_BOUND * least for trial in trials):
+            return []
+        return [
+            f"the errors' persistence lies near {least:g} years, the least that this period "
+            "allows; raise data.time.step, or set model.persistent_error: false"
+        ]
 
     def _check_records(self, inputs: ObservedInputs, network: Network) -> None:
         model, is_dated = self.model, network.is_dated()

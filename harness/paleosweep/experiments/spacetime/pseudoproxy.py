@@ -117,6 +117,12 @@ class SpacetimePseudoproxy(SpacetimeExperiment):
     def cases(self, inputs: _Inputs) -> list[Case]:
         settings, present = self.pseudoproxies, inputs.stage.view.present
         self.check_model(has_records=False)
+        for end in ("first", "last"):
+            is_given = "range_km" in getattr(self.data, end).identity()
+            if is_given and not (self.model.is_own or "geometry" in self.model.model_fields_set):
+                raise InputError(
+                    f"data.{end}.range_km: it is for model.geometry: sphere; remove it"
+                )
         if self.model.infers_ages and not settings.age_error:
             raise InputError("model.ages: the ages are exact; set pseudoproxies.age_error")
         spread = float(inputs.truth.std())

@@ -101,9 +101,6 @@ class SpacetimeReconstruction(ObservedExperiment):
         variables = self.error_variables(inputs.stage.units)
         if self.model.offsets:
             variables["offset"] = Variable(("record",), inputs.stage.units, "record minus field")
-        if self.model.ages:
-            meaning = "mean of the true times less the stated ones"
-            variables["time_shift"] = Variable(("record",), "steps", meaning)
         coords = {**layout.coords, "record": inputs.network.names}
         return replace(layout, variables={**layout.variables, **variables}, coords=coords)
 
@@ -137,7 +134,8 @@ class SpacetimeReconstruction(ObservedExperiment):
         require_like_spread(trials)
         outputs = labelled(stack_replicates(trials), inputs.stage.units)
         tables = {"records": trials[0].load_supplement("records")} if inputs.network else {}
-        return Result(pool_trials(trials, is_rmse), outputs, supplements=tables)
+        scores = pool_trials(trials, is_rmse)
+        return Result(scores, outputs, supplements=tables, warnings=self.doubts(trials))
 
     @classmethod
     def report_headline(cls) -> Headline:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from paleocore.arrays import Array
 from paleocore.mcmc.kernel import Kernel
 from paleocore.pooling import pool_scores
+from paleocore.spacetime.coordinates import Coordinates
 from paleocore.spacetime.leave_out import (
     OF_THE_FIELD,
     RefittingSampler,
@@ -17,7 +18,7 @@ from paleocore.spacetime.leave_out import (
     without_records,
 )
 from paleocore.spacetime.model import Problem
-from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, Result, Trial
+from paleosweep.engine.protocol.experiment import Draws, FinishedTrial, MemoryNeed, Result, Trial
 from paleosweep.engine.protocol.layout import Layout, Variable
 from paleosweep.engine.protocol.presentation import Headline, Picture, PointResults
 from paleosweep.errors import InputError, suggest
@@ -103,10 +104,21 @@ class SpacetimeCrossValidation(ObservedExperiment):
             meaning = "held-out value less its record's mean; NaN for the others"
             variables["predicted"] = Variable(("sample",), units, meaning, "float32")
         else:
-            for name in ("held_out_mean", "held_out_sd"):
-                variables[name] = Variable(("sample",), units, dtype="float32", diagnosed=False)
-            variables["held_out_log_density"] = Variable(("record",), diagnosed=False)
+            whole = self.whole_problem(inputs)
+            coords["entry"] = np.arange(Coordinates(whole).size)
+            coords["member"] = np.arange(sum(whole.member_counts))
+            dims = {"position": "entry", "log_weights": "member"}
+            dims |= {"times": "sample"} if self.model.ages else {}
+            variables |= {name: Variable((dim,), diagnosed=False) for name, dim in dims.items()}
         return Layout(variables, coords, _BLOCK)
+
+    def estimate_memory(self, inputs: ObservedInputs, case: Case, draws: int) -> MemoryNeed | None:
+        """Reweighting holds the inverse of the samples' Cholesky factor too."""
+        need = super().estimate_memory(inputs, case, draws)
+        if case or not need:
+            return need
+        work = need.work + 8 * len(inputs.samples.cells) ** 2
+        return MemoryNeed(need.kernel, work, f"{need.advice}, or give validation.folds")
 
     def kernel(self, trial: Trial) -> Kernel:
         whole, surrogate = self.whole_problem(trial.inputs), trial.shared["surrogate"]
@@ -128,7 +140,7 @@ class SpacetimeCrossValidation(ObservedExperiment):
             held_out = predict_by_reweighting(whole, tested, posterior, trial)
         network, numbers, time = trial.inputs.network, whole.records.numbers[rows], self.data.time
         labels = time.labels()
-        columns = score_columns(whole, tested, held_out) | {
+        columns = score_columns(whole, tested, held_out, "fold" in trial.case) | {
             "record": np.array(network.names)[numbers],
             "lat": network.lat[numbers],
             "lon": network.lon[numbers],
