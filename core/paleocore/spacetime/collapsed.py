@@ -20,6 +20,7 @@ from paleocore.spacetime.model import Problem
 from paleocore.spacetime.posterior import ParameterPosterior
 from paleocore.spacetime.proposals import Proposals
 from paleocore.spacetime.recording import Recording, View
+from paleocore.spacetime.sites import is_small, rows_and_sites
 
 # After each window of the warm-up, the number of outer leapfrog steps grows or shrinks if the
 # window's mean acceptance probability was out of bounds.
@@ -31,7 +32,6 @@ _LEAST_OUTER_STEPS, _MOST_OUTER_STEPS = 2, 24
 _STORED_OUTER_STEPS = "kicks"  # that number's key in a checkpoint
 
 _MOST_MISFIT = 1.5  # of a surrogate that proposes without exact gradients
-_LEAST_WORK = 1e6  # in rows times squared sites; below it a gradient costs no more than a proposal
 _INITIAL_SPREAD = 2  # in posterior standard deviations, either side of the surrogate's mean
 _MOST_BYTES = 1e9
 
@@ -42,7 +42,7 @@ def is_collapsing_cheaper(problem: Problem) -> bool:
     It is false too if two factorisations would not fit into a gigabyte. The costs are rough.
     """
     walk = problem.walk
-    rows, sites = _rows_and_sites(problem)
+    rows, sites = rows_and_sites(problem)
     collapsed_work = 40.0 * rows * sites**2
     # A banded Cholesky factor for each time, whose bandwidth is twice the lattice's shorter side.
     sweep_work = (
@@ -58,7 +58,7 @@ def is_collapsing_cheaper(problem: Problem) -> bool:
 
 def collapsed_bytes(problem: Problem) -> int:
     """Roughly what the two factorisations of a chain hold."""
-    rows, sites = _rows_and_sites(problem)
+    rows, sites = rows_and_sites(problem)
     return (48 * rows * sites + 200 * sites**2) * (2 if problem.records else 1)
 
 
@@ -67,15 +67,10 @@ def _can_spare_gradients(problem: Problem, proposals: Proposals) -> bool:
 
     Nor does the surrogate see the samples' times, so chains would stick as those move.
     """
-    records, (rows, sites) = problem.records, _rows_and_sites(problem)
+    records = problem.records
     if problem.samples.time_probabilities is not None or (records and records.chronologies):
         return False
-    return rows * sites**2 > _LEAST_WORK and proposals.misfit < _MOST_MISFIT
-
-
-def _rows_and_sites(problem: Problem) -> tuple[int, int]:
-    sites = problem.records.count if problem.records else len(np.unique(problem.cells))
-    return min(len(problem.cells), sites * problem.walk.times), sites
+    return not is_small(problem) and proposals.misfit < _MOST_MISFIT
 
 
 class CollapsedWalkSampler(Recording):

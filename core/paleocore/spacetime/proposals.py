@@ -16,12 +16,13 @@ from paleocore.spacetime.coordinates import Coordinates
 from paleocore.spacetime.effects import initial_log_weights
 from paleocore.spacetime.model import Problem
 from paleocore.spacetime.posterior import ParameterPosterior
+from paleocore.spacetime.sites import is_small
 from paleocore.spacetime.surrogate import Surrogate, Warp
 
 _FLATTENING = 0.35
 _MOVES = 6  # on the surrogate, for one proposal
 
-_MOST_ROUNDS = 8
+_MOST_ROUNDS, _ROUGH_ROUNDS = 8, 2
 _SPARE_POINTS = 16  # in each round, beyond the number of a position's entries
 _LEAST_POINTS = 48  # that are added to the last round's, once it has settled
 _CORRECTING_POINTS = 24
@@ -116,14 +117,15 @@ def fit_surrogate(problem: Problem) -> Mapping[str, Any]:
     points = coordinates.bounded(
         rng.normal(mode, sds, (coordinates.size + _SPARE_POINTS, coordinates.size))
     )
-    for _ in range(_MOST_ROUNDS):
+    is_rough = is_small(problem)  # its chains correct the surrogate with exact gradients
+    for _ in range(_ROUGH_ROUNDS if is_rough else _MOST_ROUNDS):
         probe.redraw(points.mean(axis=0), _SWEEPS)
         known, gradients = probe.gradients(points)
         points = _fit_and_draw(coordinates, known, gradients, rng)[1]
         moves = (points.mean(axis=0) - known.mean(axis=0)) / known.std(axis=0)
         if np.mean(moves**2) < _SETTLED_MOVE**2 and np.abs(moves).max() < _TRUST_RADIUS / 2:
             break
-    for _ in range(math.ceil(_LEAST_POINTS / len(points))):
+    for _ in range(1 if is_rough else math.ceil(_LEAST_POINTS / len(points))):
         more, more_gradients = probe.gradients(points)
         known, gradients = np.vstack([known, more]), np.vstack([gradients, more_gradients])
         proposals, points = _fit_and_draw(coordinates, known, gradients, rng)

@@ -6,6 +6,20 @@ from paleocore.arrays import Array
 from paleocore.spacetime.effects import bin_samples
 from paleocore.spacetime.model import Problem
 
+_SMALL_WORK = 1e6  # in rows times squared sites
+
+
+def rows_and_sites(problem: Problem) -> tuple[int, int]:
+    """At most so many `Rows`, and the number of `SampledSites`."""
+    sites = problem.records.count if problem.records else len(np.unique(problem.cells))
+    return min(len(problem.cells), sites * problem.walk.times), sites
+
+
+def is_small(problem: Problem) -> bool:
+    """Whether an exact gradient costs little more than a proposal from the surrogate."""
+    rows, sites = rows_and_sites(problem)
+    return rows * sites**2 <= _SMALL_WORK
+
 
 class SampledSites:
     """The sites, and the design of the effects.
