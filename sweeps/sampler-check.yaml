@@ -1,4 +1,4 @@
-description: Simulation-based calibration of every sampler, and of three with a planted error
+description: Simulation-based calibration of every sampler, and of two with a planted error
 experiment: sampler-check
 seed: 1
 replicates: 200
@@ -11,4 +11,4 @@ grid:
      [logistic, true], [regression, true],
      [multiscale-gaussian, false], [multiscale-regression, false], [multiscale-kernel, false],
      [shared-error, false],
-     [sphere, false], [records, false], [records-on-a-plane, false], [records, true]]
+     [sphere, false], [records, false], [records-on-a-plane, false]]

@@ -22,7 +22,10 @@ def _as_texts(given: object) -> object:
     return [str(entry) if type(entry) is int else entry for entry in entries]
 
 
-Names = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Names = Annotated[
+    tuple[str, ...],
+    BeforeValidator(_as_texts, json_schema_input_type=str | int | tuple[str | int, ...]),
+]
 
 
 class RecordChoice(Settings):
